@@ -1,0 +1,1 @@
+"""A global optimizer for AC optimal power flow."""

@@ -1,0 +1,13 @@
+"""The errors that gopf raises on purpose."""
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message is one line that names the place and the cause."""
+
+
+class CaseError(InputError):
+    """A case that cannot be read, is inconsistent, or asks for something unsupported."""
+
+
+class InternalError(RuntimeError):
+    """gopf contradicted itself, so nothing from this run should be believed."""
