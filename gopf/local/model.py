@@ -1,0 +1,131 @@
+"""AC optimal power flow in polar coordinates, with exact sparse derivatives."""
+
+import numpy as np
+
+from gopf.arrays import Floats
+from gopf.local.ends import FIRST, SECOND, Ends
+from gopf.local.linear import linear_rows
+from gopf.local.sparsity import Sparsity
+from gopf.local.variables import Variables
+from gopf.network import Network, OperatingPoint
+
+
+class PolarModel:
+    """Minimise `objective(x)` subject to `lower <= constraints(x) <= upper` and bounds on `x`.
+
+    The rows are, with `S` the power that enters a branch at one end:
+
+    - active, then reactive balance: `sum S + (gs - j bs) vm^2 - sum (pg + j qg) = -(pd + j qd)`;
+    - flow limits: `|S|^2 / (2 rate) <= rate / 2`, so that a small excess is in per unit;
+    - the linear rows.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.variables = variables = Variables(network)
+        self._ends = ends = Ends(network.branches)
+        self._linear = linear = linear_rows(network, variables)
+        self._rated = np.flatnonzero(np.isfinite(ends.rate))
+        self._rate = ends.rate[self._rated]
+        self._end_columns = np.array(
+            [part[bus] for part in (variables.va, variables.vm) for bus in (ends.near, ends.far)]
+        )
+
+        buses = network.buses
+        unbounded = np.full(len(self._rate), -np.inf)
+        self.lower = np.concatenate([-buses.pd, -buses.qd, unbounded, linear.lower])
+        self.upper = np.concatenate([-buses.pd, -buses.qd, self._rate / 2, linear.upper])
+        sizes = [len(buses), len(buses), len(self._rate)]
+        rows = np.split(np.arange(len(self.lower)), np.cumsum(sizes))
+        self._p_rows, self._q_rows, self._flow_rows, self._linear_rows = rows
+
+        self.jacobian_sparsity = self._jacobian_sparsity()
+        self.hessian_sparsity = self._hessian_sparsity()
+
+    def point(self, x: Floats, multipliers: Floats) -> OperatingPoint:
+        at = self.variables
+        return OperatingPoint(
+            vm=x[at.vm],
+            va=x[at.va],
+            pg=x[at.pg],
+            qg=x[at.qg],
+            price_p=multipliers[self._p_rows],
+            price_q=multipliers[self._q_rows],
+        )
+
+    def objective(self, x: Floats) -> float:
+        """The cost less its constant terms."""
+        at, costs = self.variables, self.network.costs
+        outputs = x[at.outputs]
+        polynomial = (costs.quadratic * outputs + costs.linear) @ outputs
+        return float(polynomial + at.epigraph_unit @ x[at.epigraph])
+
+    def gradient(self, x: Floats) -> Floats:
+        at, costs = self.variables, self.network.costs
+        gradient = np.zeros(at.count)
+        gradient[at.outputs] = 2 * costs.quadratic * x[at.outputs] + costs.linear
+        gradient[at.epigraph] = at.epigraph_unit
+        return gradient
+
+    def constraints(self, x: Floats) -> Floats:
+        at, buses, linear = self.variables, self.network.buses, self._linear
+        power = self._ends.power(x[at.va], x[at.vm])
+        drawn = (buses.gs - 1j * buses.bs) * x[at.vm] ** 2
+        np.add.at(drawn, self._ends.near, power)
+        np.subtract.at(drawn, self.network.generators.bus, x[at.pg] + 1j * x[at.qg])
+        rated = power[self._rated]
+        flow = (rated.real**2 + rated.imag**2) / (2 * self._rate)
+        sums = (linear.weights * x[linear.columns]).sum(axis=0)
+        return np.concatenate([drawn.real, drawn.imag, flow, sums])
+
+    def _jacobian_sparsity(self) -> Sparsity:
+        at, near, bus = self.variables, self._ends.near, self.network.generators.bus
+        blocks = [
+            (self._p_rows[near], self._end_columns),
+            (self._q_rows[near], self._end_columns),
+            (self._p_rows, at.vm),
+            (self._q_rows, at.vm),
+            (np.concatenate([self._p_rows[bus], self._q_rows[bus]]), at.outputs),
+            (self._flow_rows, self._end_columns[:, self._rated]),
+            (self._linear_rows, self._linear.columns),
+        ]
+        return Sparsity(blocks, at.count)
+
+    def jacobian(self, x: Floats) -> Floats:
+        at, buses, rated = self.variables, self.network.buses, self._rated
+        va, vm = x[at.va], x[at.vm]
+        power, slope = self._ends.power(va, vm), self._ends.slope(va, vm)
+        blocks = [
+            slope.real,
+            slope.imag,
+            2 * buses.gs * vm,
+            -2 * buses.bs * vm,
+            -np.ones(len(at.outputs)),
+            (power[rated].conj() * slope[:, rated]).real / self._rate,
+            self._linear.weights,
+        ]
+        return self.jacobian_sparsity.sum(blocks)
+
+    def _hessian_sparsity(self) -> Sparsity:
+        at = self.variables
+        first, second = self._end_columns[FIRST], self._end_columns[SECOND]
+        lower_triangle = np.maximum(first, second), np.minimum(first, second)
+        return Sparsity([lower_triangle, (at.vm, at.vm), (at.outputs, at.outputs)], at.count)
+
+    def hessian(self, x: Floats, multipliers: Floats, cost_factor: float) -> Floats:
+        """Of `cost_factor objective + multipliers constraints`; the lower triangle only."""
+        at, buses, ends, rated = self.variables, self.network.buses, self._ends, self._rated
+        va, vm = x[at.va], x[at.vm]
+        price = multipliers[self._p_rows] + 1j * multipliers[self._q_rows]
+        congestion = multipliers[self._flow_rows] / self._rate
+
+        # The Hessian of |S|^2 / 2 is Re(conj(S) S'') + Re(conj(S') S'^T).
+        weight = price[ends.near]
+        weight[rated] += congestion * ends.power(va, vm)[rated]
+        by_end = ends.curvature(va, vm, weight)
+        slope = ends.slope(va, vm)[:, rated]
+        by_end[:, rated] += congestion * (slope[FIRST].conj() * slope[SECOND]).real
+
+        by_shunt = 2 * (price.real * buses.gs - price.imag * buses.bs)
+        by_cost = 2 * cost_factor * self.network.costs.quadratic
+        return self.hessian_sparsity.sum([by_end, by_shunt, by_cost])
