@@ -1,0 +1,52 @@
+"""The columns of MATPOWER's tables, under MATPOWER's names but counted from 0."""
+
+from enum import IntEnum
+
+
+class BusType(IntEnum):
+    PQ = 1
+    PV = 2
+    REF = 3
+    NONE = 4
+
+
+class CostModel(IntEnum):
+    PW_LINEAR = 1
+    POLYNOMIAL = 2
+
+
+class Bus(IntEnum):
+    BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, VA, BASE_KV, ZONE, VMAX, VMIN = range(13)
+    LAM_P, LAM_Q, MU_VMAX, MU_VMIN = range(13, 17)
+
+
+class Gen(IntEnum):
+    GEN_BUS, PG, QG, QMAX, QMIN, VG, MBASE, GEN_STATUS, PMAX, PMIN = range(10)
+    PC1, PC2, QC1MIN, QC1MAX, QC2MIN, QC2MAX = range(10, 16)
+    RAMP_AGC, RAMP_10, RAMP_30, RAMP_Q, APF = range(16, 21)
+    MU_PMAX, MU_PMIN, MU_QMAX, MU_QMIN = range(21, 25)
+
+
+class Branch(IntEnum):
+    F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, BR_STATUS = range(11)
+    ANGMIN, ANGMAX = range(11, 13)
+    PF, QF, PT, QT, MU_SF, MU_ST, MU_ANGMIN, MU_ANGMAX = range(13, 21)
+
+
+class Cost(IntEnum):
+    MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
+
+
+def _outputs(codes: list[IntEnum], columns: list[IntEnum]) -> dict[str, int]:
+    return {code.name: code.value for code in codes} | {
+        column.name: column + 1 for column in columns
+    }
+
+
+INDEX_FUNCTIONS = {
+    "idx_bus": _outputs([*BusType], [*Bus]),
+    "idx_gen": _outputs([], [*Gen][:10] + [*Gen][21:] + [*Gen][10:21]),
+    "idx_brch": _outputs([], [*Branch][:11] + [*Branch][13:19] + [*Branch][11:13] + [*Branch][19:]),
+    "idx_cost": _outputs([*CostModel], [*Cost]),
+}
+"""What each of MATPOWER's `idx_*` functions returns, in order, which is not column order."""

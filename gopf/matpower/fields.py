@@ -1,0 +1,135 @@
+"""Sorts the fields of a case struct into tables, things to warn of, and things to refuse."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gopf.arrays import Floats
+from gopf.errors import CaseError
+from gopf.matpower.columns import Branch, Bus, Cost, Gen
+from gopf.matpower.sources import Struct
+from gopf.matpower.tables import Table, Tables
+
+_NEEDED = ("baseMVA", "bus", "gen", "branch", "gencost")
+_REFUSED = {
+    "A": "user constraints",
+    "N": "user costs",
+    "user_constraints": "user constraints",
+    "userfcn": "user callbacks",
+}
+_LABELS = ("bus_name", "gentype", "genfuel")
+_CARRIED = ("areas", "dcline", "dclinecost")
+_RESULTS = "f success et iterations x mu var lin nle nli qdc nlc cost om order raw"
+_SILENT = {*_NEEDED, *_LABELS, *_RESULTS.split(), "version", "name", "areas", "dclinecost"}
+
+
+def extract_tables(struct: Struct, warnings: list[str]) -> Tables:
+    _check_names(struct, warnings)
+    base_mva = _matrix(struct, "baseMVA")
+    if base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
+        raise CaseError(f"{struct.origin}: baseMVA must be one positive, finite number")
+    bus = _matrix(struct, "bus", Bus.VMIN + 1)
+    gen = _matrix(struct, "gen", Gen.PMIN + 1)
+    branch = _matrix(struct, "branch", Branch.BR_STATUS + 1)
+    if _is_version_1(struct, gen, branch, warnings):
+        gen, branch = gen[:, : Gen.PC1], branch[:, : Branch.ANGMIN]
+    gencost = _matrix(struct, "gencost", Cost.COST)
+    return Tables(
+        base_mva=base_mva.item(),
+        bus=_table(struct, "bus", bus, Bus.LAM_P),
+        gen=_table(struct, "gen", gen, Gen.MU_PMAX),
+        branch=_table(struct, "branch", branch, Branch.PF),
+        gencost=_table(struct, "gencost", gencost, gencost.shape[1]),
+        extras=_extras(struct),
+    )
+
+
+def _check_names(struct: Struct, warnings: list[str]) -> None:
+    fields = struct.fields
+    for name in _NEEDED:
+        if fields.get(name) is None:
+            hint = ", and an OPF needs costs" if name == "gencost" else ""
+            raise CaseError(f"{struct.origin}: the case has no '{name}'{hint}")
+    others = [name for name in fields if name not in _SILENT and not is_empty(fields[name])]
+    for name in others:
+        if name in _REFUSED:
+            raise CaseError(f"{struct.origin}: {_REFUSED[name]} ('{name}') are not supported")
+    if "dcline" in others:
+        others.remove("dcline")
+        warnings.append("dcline: DC lines are ignored, as MATPOWER does by default")
+    if others:
+        warnings.append(f"ignored fields: {', '.join(repr(name) for name in others)}")
+
+
+def is_empty(value: Any) -> bool:
+    if hasattr(value, "shape"):
+        return math.prod(value.shape) == 0
+    return value is None or (isinstance(value, str | list | tuple | Mapping) and not value)
+
+
+def _matrix(struct: Struct, name: str, least_columns: int = 0) -> Floats:
+    values = real_matrix(struct.fields[name])
+    if values is None:
+        raise CaseError(f"{struct.origin}: '{name}' is not a rectangular table of real numbers")
+    if values.size == 0:
+        return np.zeros((0, least_columns))
+    if values.shape[1] < least_columns:
+        cause = f"has {values.shape[1]} columns, but needs at least {least_columns}"
+        raise _table(struct, name, values, 0).error(0, cause)
+    return values
+
+
+def real_matrix(value: Any) -> Floats | None:
+    """`value` as a two-dimensional array of floats, if it can be one without loss."""
+    try:
+        values = np.atleast_2d(value)
+    except (ValueError, TypeError):
+        return None
+    if values.ndim != 2 or values.dtype.kind not in "biufc":
+        return None
+    if values.dtype.kind == "c" and values.imag.any():
+        return None
+    return np.asarray(values.real, dtype=float)
+
+
+def _is_version_1(struct: Struct, gen: Floats, branch: Floats, warnings: list[str]) -> bool:
+    version = struct.fields.get("version")
+    if version is None:
+        is_old = gen.shape[1] < Gen.MU_PMAX
+        if is_old and (gen[:, Gen.PC1 :].any() or branch[:, Branch.ANGMIN :].any()):
+            warnings.append(
+                "no 'version' and under 21 gen columns: read as version 1, as MATPOWER does,"
+                " so capability curves and angle limits are ignored"
+            )
+        return is_old
+    if not isinstance(version, str):
+        numbers = real_matrix(version)
+        version = f"{numbers.item():g}" if numbers is not None and numbers.size == 1 else ""
+    if version not in ("1", "2"):
+        raise CaseError(f"{struct.origin}: 'version' must be '1' or '2'")
+    return version == "1"
+
+
+def _table(struct: Struct, name: str, values: Floats, width: int) -> Table:
+    """A copy of `values`, cut or filled with zeros to `width` columns."""
+    fitted = np.zeros((len(values), width))
+    fitted[:, : values.shape[1]] = values[:, :width]
+    fitted.setflags(write=False)
+    lines = struct.row_lines.get(name, [])
+    rows = np.arange(len(values))
+    return Table(struct.origin, name, fitted, rows, lines if len(lines) == len(rows) else [])
+
+
+def _extras(struct: Struct) -> dict[str, Floats | tuple[str, ...]]:
+    extras: dict[str, Floats | tuple[str, ...]] = {}
+    for name in _CARRIED:
+        values = real_matrix(struct.fields.get(name))
+        if values is not None and values.size:
+            extras[name] = values.copy()
+    for name in _LABELS:
+        labels = struct.fields.get(name)
+        if isinstance(labels, list | tuple) and all(isinstance(label, str) for label in labels):
+            extras[name] = tuple(labels)
+    return extras

@@ -1,0 +1,13 @@
+"""What a case may ask of the reader. Real cases stay far below every limit."""
+
+MAX_BYTES = 256 * 2**20
+"""The size of a file, and of the contents of a compressed one."""
+
+MAX_NESTING = 32
+"""Brackets, signs, fields and `if` blocks within one another."""
+
+MAX_TOKENS = 2_000_000
+"""Names, operators and numbers outside table rows that hold nothing but numbers."""
+
+MAX_COMPUTED = 100_000_000
+"""Numbers that a file's statements may compute or copy in all."""
