@@ -9,7 +9,7 @@ from gopf.matpower.columns import Gen
 from gopf.matpower.tables import Table
 from gopf.network import Couplings
 
-POWER_FACTOR_TOLERANCE = 1e-6
+_POWER_FACTOR_TOLERANCE = 1e-6
 """How far, in per unit, MATPOWER lets a dispatchable load's QG be from its power factor."""
 
 _CURVE = (Gen.PC1, Gen.PC2, Gen.QC1MIN, Gen.QC1MAX, Gen.QC2MIN, Gen.QC2MAX)
@@ -61,14 +61,14 @@ def _curve_side(
 
 def _power_factors(gen: Table, base: float, warnings: list[str]) -> Floats:
     """Rows of (gen row, P weight, Q weight, 0) for the dispatchable loads."""
-    loads = gen.select(has_power_factor(gen.values))
-    is_rejected = has_two_q_limits(loads.values)
+    loads = gen.select(_has_power_factor(gen.values))
+    is_rejected = _has_two_q_limits(loads.values)
     if not is_rejected.any():
         loads.refuse(
             np.isinf(loads[Gen.PMIN]) | np.isinf(_q_limit(loads.values)),
             "a dispatchable load needs finite limits, which set its power factor",
         )
-    is_rejected |= np.abs(power_factor_error(loads.values)) > POWER_FACTOR_TOLERANCE * base
+    is_rejected |= np.abs(_power_factor_error(loads.values)) > _POWER_FACTOR_TOLERANCE * base
     if is_rejected.any():
         loads.warn(
             warnings,
@@ -81,17 +81,36 @@ def _power_factors(gen: Table, base: float, warnings: list[str]) -> Floats:
     return np.column_stack([loads.rows, np.sin(angle), -np.cos(angle), np.zeros(len(loads))])
 
 
-def has_power_factor(gen: Floats) -> Mask:
+def keep_power_factor_rule(gen: Floats, applies: bool, base: float) -> Floats:
+    """The QG to write for `gen`, so that the rule `applies` on reading just as it did before.
+
+    It applies only if every load is on its power factor, which a solution can miss by rounding
+    or meet by chance. So QG may have to move, by a few times the tolerance at most.
+    """
+    qg, rows = gen[:, Gen.QG].copy(), np.flatnonzero(_has_power_factor(gen))
+    loads, tolerance = gen[rows], _POWER_FACTOR_TOLERANCE * base
+    if not len(rows) or _has_two_q_limits(loads).any():
+        return qg
+    error = _power_factor_error(loads)
+    if applies:
+        qg[rows] -= np.where(np.abs(error) > tolerance / 2, error, 0.0)
+    elif (np.abs(error) <= tolerance).all():
+        inward = np.copysign(1.0, _q_limit(loads)[0] / 2 - qg[rows[0]])
+        qg[rows[0]] += 2 * tolerance * inward - error[0]
+    return qg
+
+
+def _has_power_factor(gen: Floats) -> Mask:
     """Which rows MATPOWER takes for dispatchable loads that draw reactive power."""
     is_load = (gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0)
     return is_load & ((gen[:, Gen.QMIN] != 0) | (gen[:, Gen.QMAX] != 0))
 
 
-def has_two_q_limits(gen: Floats) -> Mask:
+def _has_two_q_limits(gen: Floats) -> Mask:
     return (gen[:, Gen.QMIN] != 0) & (gen[:, Gen.QMAX] != 0)
 
 
-def power_factor_error(loads: Floats) -> Floats:
+def _power_factor_error(loads: Floats) -> Floats:
     """QG less what the power factor asks for at PG, in MVAr."""
     return loads[:, Gen.QG] - loads[:, Gen.PG] * _q_limit(loads) / loads[:, Gen.PMIN]
 

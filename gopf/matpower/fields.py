@@ -18,11 +18,28 @@ _REFUSED = {
     "N": "user costs",
     "user_constraints": "user constraints",
     "userfcn": "user callbacks",
+    # pandapower's solver models all of these, so a case that has them means them.
+    "svc": "static var compensators",
+    "ssc": "static synchronous compensators",
+    "tcsc": "controlled series capacitors",
+    "vsc": "voltage source converters",
+    "branch_dc": "DC grids",
+    "branch_g": "branch conductances such as iron losses",
+    **{f"branch_{term}_asym": "asymmetric branches" for term in "rxgb"},
 }
 _LABELS = ("bus_name", "gentype", "genfuel")
 _CARRIED = ("areas", "dcline", "dclinecost")
-_RESULTS = "f success et iterations x mu var lin nle nli qdc nlc cost om order raw"
-_SILENT = {*_NEEDED, *_LABELS, *_RESULTS.split(), "version", "name", "areas", "dclinecost"}
+_RESULTS = "f success et iterations x mu var lin nle nli qdc nlc cost om order raw objective"
+_SILENT = {
+    *_NEEDED,
+    *_LABELS,
+    *_RESULTS.split(),
+    "version",
+    "name",
+    "areas",
+    "dclinecost",
+    "internal",
+}
 
 
 def extract_tables(struct: Struct, warnings: list[str]) -> Tables:
@@ -35,6 +52,10 @@ def extract_tables(struct: Struct, warnings: list[str]) -> Tables:
     branch = _matrix(struct, "branch", Branch.BR_STATUS + 1)
     if _is_version_1(struct, gen, branch, warnings):
         gen, branch = gen[:, : Gen.PC1], branch[:, : Branch.ANGMIN]
+    if isinstance(struct.fields.get("internal"), Mapping):
+        _check_pandapower(struct, branch, warnings)
+    else:
+        _warn_of_surplus_columns(bus, gen, branch, warnings)
     gencost = _matrix(struct, "gencost", Cost.COST)
     return Tables(
         base_mva=base_mva.item(),
@@ -52,7 +73,7 @@ def _check_names(struct: Struct, warnings: list[str]) -> None:
         if fields.get(name) is None:
             hint = ", and an OPF needs costs" if name == "gencost" else ""
             raise CaseError(f"{struct.origin}: the case has no '{name}'{hint}")
-    others = [name for name in fields if name not in _SILENT and not is_empty(fields[name])]
+    others = [name for name in fields if name not in _SILENT and not _is_empty(fields[name])]
     for name in others:
         if name in _REFUSED:
             raise CaseError(f"{struct.origin}: {_REFUSED[name]} ('{name}') are not supported")
@@ -63,14 +84,28 @@ def _check_names(struct: Struct, warnings: list[str]) -> None:
         warnings.append(f"ignored fields: {', '.join(repr(name) for name in others)}")
 
 
-def is_empty(value: Any) -> bool:
+def _check_pandapower(struct: Struct, branch: Floats, warnings: list[str]) -> None:
+    _table(struct, "branch", branch, 0).refuse(
+        branch[:, len(Branch) :].any(axis=1),
+        "pandapower's asymmetric branches and branch conductances are not supported",
+    )
+    warnings.append("RATE_A limits apparent power, as in MATPOWER, not current, as in pandapower")
+
+
+def _warn_of_surplus_columns(bus: Floats, gen: Floats, branch: Floats, warnings: list[str]) -> None:
+    for columns, values in ((Bus, bus), (Gen, gen), (Branch, branch)):
+        if values[:, len(columns) :].any():
+            warnings.append(f"{columns.__name__.lower()}: columns past {len(columns)} are ignored")
+
+
+def _is_empty(value: Any) -> bool:
     if hasattr(value, "shape"):
         return math.prod(value.shape) == 0
     return value is None or (isinstance(value, str | list | tuple | Mapping) and not value)
 
 
 def _matrix(struct: Struct, name: str, least_columns: int = 0) -> Floats:
-    values = real_matrix(struct.fields[name])
+    values = _real_matrix(struct.fields[name])
     if values is None:
         raise CaseError(f"{struct.origin}: '{name}' is not a rectangular table of real numbers")
     if values.size == 0:
@@ -81,7 +116,7 @@ def _matrix(struct: Struct, name: str, least_columns: int = 0) -> Floats:
     return values
 
 
-def real_matrix(value: Any) -> Floats | None:
+def _real_matrix(value: Any) -> Floats | None:
     """`value` as a two-dimensional array of floats, if it can be one without loss."""
     try:
         values = np.atleast_2d(value)
@@ -105,7 +140,7 @@ def _is_version_1(struct: Struct, gen: Floats, branch: Floats, warnings: list[st
             )
         return is_old
     if not isinstance(version, str):
-        numbers = real_matrix(version)
+        numbers = _real_matrix(version)
         version = f"{numbers.item():g}" if numbers is not None and numbers.size == 1 else ""
     if version not in ("1", "2"):
         raise CaseError(f"{struct.origin}: 'version' must be '1' or '2'")
@@ -125,7 +160,7 @@ def _table(struct: Struct, name: str, values: Floats, width: int) -> Table:
 def _extras(struct: Struct) -> dict[str, Floats | tuple[str, ...]]:
     extras: dict[str, Floats | tuple[str, ...]] = {}
     for name in _CARRIED:
-        values = real_matrix(struct.fields.get(name))
+        values = _real_matrix(struct.fields.get(name))
         if values is not None and values.size:
             extras[name] = values.copy()
     for name in _LABELS:

@@ -34,7 +34,7 @@ class Table:
         line = f":{self.lines[row]}" if self.lines else ""
         return CaseError(f"{self.origin}{line}: {self.name} row {row + 1}: {cause}")
 
-    def refuse(self, where: Mask, cause: str | Callable[[Floats], str]) -> None:
+    def refuse(self, where: Mask | np.bool_, cause: str | Callable[[Floats], str]) -> None:
         """Raise for the first row in `where`. A callable `cause` is given that row's values."""
         if where.any():
             index = int(where.argmax())

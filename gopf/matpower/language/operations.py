@@ -15,13 +15,13 @@ Array = NDArray[Any]
 
 
 @dataclass(frozen=True)
-class Sparse:
-    """Only user constraints and user data are sparse, so the entries are never needed."""
+class Opaque:
+    """A sparse matrix or an object. No table is one, so all that matters is if it is empty."""
 
-    shape: tuple[int, int]
+    shape: tuple[int, ...]
 
 
-Value = Array | str | Sparse | list[Any] | dict[str, Any]
+Value = Array | str | Opaque | list[Any] | dict[str, Any]
 """A cell array is a flat list of its entries; a struct is a dict."""
 
 
@@ -168,9 +168,9 @@ def call(name: str, arguments: list[Array], budget: Budget) -> Value:
             budget.spend(*shape)
             return np.full(shape, float(name == "ones"))
         case "sparse", [values]:
-            return Sparse((len(values), values.shape[1]))
+            return Opaque((len(values), values.shape[1]))
         case "sparse", [rows, columns] | [_, _, _, rows, columns]:
-            return Sparse((_extent(rows), _extent(columns)))
+            return Opaque((_extent(rows), _extent(columns)))
         case "struct", []:
             return {}
     raise EvaluationError(f"'{name}' is not supported with these arguments")

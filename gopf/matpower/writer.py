@@ -1,0 +1,120 @@
+"""Writes a case with an operating point in it, as a MATPOWER version 2 function."""
+
+import re
+from collections.abc import Iterator
+from enum import IntEnum
+from pathlib import Path
+
+import numpy as np
+
+from gopf.arrays import Floats, Ints
+from gopf.errors import InputError
+from gopf.files import StrPath, atomic_write
+from gopf.matpower.case import Case
+from gopf.matpower.columns import Branch, Bus, BusType, Cost, Gen
+from gopf.matpower.couplings import keep_power_factor_rule
+from gopf.matpower.tables import number
+from gopf.network import OperatingPoint
+
+_LONGEST_NAME = 63
+_RESERVED = re.compile(
+    "break|case|catch|classdef|continue|do|else|elseif|end|for|function|global|if|mpc|otherwise"
+    "|parfor|persistent|return|spmd|switch|try|until|while|unwind_protect.*|end[a-z_]+"
+)
+
+
+def write_solved(case: Case, point: OperatingPoint, path: StrPath) -> None:
+    """Write `case` with the voltages, dispatch, flows, prices and cost of `point`.
+
+    Reading the file gives the same problem. If writing fails, an earlier file stays as it was.
+    """
+    if Path(path).suffix.lower() == ".mat":
+        raise InputError(f"{path}: a solved case is written as a .m file, not as a MAT-file")
+    with atomic_write(path) as stream:
+        for line in _lines(case, point, _function_name(Path(path).stem)):
+            stream.write(f"{line}\n".encode())
+
+
+def _function_name(stem: str) -> str:
+    name = re.sub(r"\W", "_", stem, flags=re.ASCII)
+    if not name[:1].isalpha() or _RESERVED.fullmatch(name):
+        name = f"case_{name}"
+    return name[:_LONGEST_NAME]
+
+
+def _lines(case: Case, point: OperatingPoint, function_name: str) -> Iterator[str]:
+    tables = case.tables
+    yield f"function mpc = {function_name}"
+    yield f"% {_printable(case.name)}, with an operating point found by gopf."
+    yield "mpc.version = '2';"
+    yield f"mpc.baseMVA = {number(tables.base_mva)};"
+    # Not `f`: MATPOWER would then look for the multipliers of limits, which are not known.
+    yield f"mpc.objective = {number(point.cost(case.network))};"
+    yield from _table("bus", _solved_bus(case, point), [*Bus])
+    yield from _table("gen", _solved_gen(case, point), [*Gen])
+    yield from _table("branch", _solved_branch(case, point), [*Branch])
+    yield from _table("gencost", tables.gencost.values, [*Cost])
+    for name, extra in tables.extras.items():
+        yield from _labels(name, extra) if isinstance(extra, tuple) else _table(name, extra, [])
+
+
+def _solved_bus(case: Case, point: OperatingPoint) -> Floats:
+    buses, base = case.network.buses, case.network.base_mva
+    prices = [] if point.price_p is None else [point.price_p, point.price_q]
+    known = [price / base for price in prices if price is not None]
+    bus = np.pad(case.tables.bus.values, ((0, 0), (0, len(known))))
+    rows = np.flatnonzero(bus[:, Bus.BUS_TYPE] != BusType.NONE)
+    bus[rows, Bus.VM] = point.vm
+    # A reference angle is part of the problem, so it keeps the very digits it came with.
+    given = np.nan_to_num(bus[rows, Bus.VA], posinf=0, neginf=0)
+    bus[rows, Bus.VA] = np.where(buses.is_reference, given, np.rad2deg(point.va))
+    bus[rows[buses.is_reference], Bus.BUS_TYPE] = BusType.REF
+    for column, price in enumerate(known, start=Bus.LAM_P):
+        bus[rows, column] = price
+    return bus
+
+
+def _solved_gen(case: Case, point: OperatingPoint) -> Floats:
+    network, gen = case.network, case.tables.gen.values.copy()
+    rows: Ints = network.generators.row - 1
+    gen[:, [Gen.PG, Gen.QG]] = 0.0
+    gen[rows, Gen.PG] = point.pg * network.base_mva
+    gen[rows, Gen.QG] = point.qg * network.base_mva
+    gen[rows, Gen.VG] = point.vm[network.generators.bus]
+    applies = bool(network.couplings.is_equality.any())
+    gen[rows, Gen.QG] = keep_power_factor_rule(gen[rows], applies, network.base_mva)
+    return gen
+
+
+def _solved_branch(case: Case, point: OperatingPoint) -> Floats:
+    network, given = case.network, case.tables.branch.values
+    s_fr, s_to = point.flows(network)
+    flows = np.zeros((len(given), 4))
+    flows[network.branches.row - 1] = np.column_stack([s_fr.real, s_fr.imag, s_to.real, s_to.imag])
+    return np.hstack([given, flows * network.base_mva])
+
+
+def _table(name: str, values: Floats, columns: list[IntEnum]) -> Iterator[str]:
+    yield ""
+    if columns:
+        yield "%\t" + "\t".join(column.name for column in columns[: values.shape[1]])
+    if not len(values):
+        yield f"mpc.{name} = zeros(0, {values.shape[1]});"
+        return
+    yield f"mpc.{name} = ["
+    for row in values:
+        yield "\t" + "\t".join(map(number, row.tolist())) + ";"
+    yield "];"
+
+
+def _labels(name: str, labels: tuple[str, ...]) -> Iterator[str]:
+    yield ""
+    yield f"mpc.{name} = {{"
+    for label in labels:
+        yield "\t'" + _printable(label).replace("'", "''") + "';"
+    yield "};"
+
+
+def _printable(text: str) -> str:
+    """A line break would end a comment or a string, and make the rest of it code."""
+    return "".join(character if character.isprintable() else " " for character in text)
