@@ -3,13 +3,10 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.sparse.linalg import spsolve
 
 from gopf.arrays import Floats, Mask
+from gopf.local.springs import settle, stiffness
 from gopf.network import Network
-
-STIFFNESS_RANGE = (1e-4, 1e8)
-"""Admittances are clipped to this range as weights, which keeps the normal equations solvable."""
 
 
 def bus_angles(network: Network, pair_angle: Floats) -> Floats:
@@ -18,29 +15,12 @@ def bus_angles(network: Network, pair_angle: Floats) -> Floats:
     A spanning forest settles on which turn each difference lies; least squares then spreads what
     the cycles fail to close by.
     """
-    pairs = network.pairs
+    pairs, fixed = network.pairs, network.buses.is_reference
+    anchor = np.where(fixed, network.buses.va_start, 0.0)
     target = _nearest_turn(pair_angle, _usual_angle(network))
-    va = _least_squares(network, target, _stiffest_forest(network).astype(float))
+    va = settle(network, _stiffest_forest(network).astype(float), target, fixed, anchor)
     target = _nearest_turn(target, va[pairs.bus_fr] - va[pairs.bus_to])
-    return _least_squares(network, target, stiffness(network))
-
-
-def stiffness(network: Network) -> Floats:
-    return np.clip(network.pairs.admittance, *STIFFNESS_RANGE)
-
-
-def laplacian(network: Network, weight: Floats) -> sparse.csr_array:
-    """The Hessian of `sum weight (x_fr - x_to)^2 / 2` over the pairs."""
-    fr, to, size = network.pairs.bus_fr, network.pairs.bus_to, len(network.buses)
-    positions = np.concatenate([fr, to, fr, to]), np.concatenate([fr, to, to, fr])
-    values = np.concatenate([weight, weight, -weight, -weight])
-    return sparse.csr_array((values, positions), shape=(size, size))
-
-
-def outflow(network: Network, flow: Floats) -> Floats:
-    """What leaves each bus when each pair carries `flow` from its from bus to its to bus."""
-    pairs, size = network.pairs, len(network.buses)
-    return np.bincount(pairs.bus_fr, flow, size) - np.bincount(pairs.bus_to, flow, size)
+    return settle(network, stiffness(network), target, fixed, anchor)
 
 
 def _usual_angle(network: Network) -> Floats:
@@ -70,19 +50,3 @@ def _stiffest_forest(network: Network) -> Mask:
     chosen = np.zeros(len(pairs), bool)
     chosen[order[ranks[ranks >= 0]]] = True
     return chosen
-
-
-def _least_squares(network: Network, target: Floats, weight: Floats) -> Floats:
-    """Minimises `sum weight (va_fr - va_to - target)^2` with the reference angles fixed."""
-    return dc_angles(network, weight, outflow(network, weight * target))
-
-
-def dc_angles(network: Network, weight: Floats, injection: Floats) -> Floats:
-    """Solves `laplacian(weight) va = injection` at every bus but the references."""
-    buses = network.buses
-    free = np.flatnonzero(~buses.is_reference)
-    va = np.where(buses.is_reference, buses.va_start, 0.0)
-    matrix = laplacian(network, weight)
-    if len(free):
-        va[free] = spsolve(matrix[free][:, free], (injection - matrix @ va)[free])
-    return va

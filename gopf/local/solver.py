@@ -14,17 +14,22 @@ from gopf.network.check import FEASIBILITY_TOLERANCE, max_violation
 MAX_ITERATIONS = 300
 OPTIMALITY_TOLERANCE = 1e-8
 CONSTRAINT_TOLERANCE = FEASIBILITY_TOLERANCE / 100
+STALLED_CONSTRAINT_TOLERANCE = FEASIBILITY_TOLERANCE / 2
+"""Enough once progress has stalled, as rounding makes it do on very stiff branches."""
 
 OPTIONS: dict[str, str | int | float] = {
     "print_level": 0,
-    "sb": "yes",
-    "option_file_name": "",
+    "sb": "yes",  # No banner.
+    "option_file_name": "",  # Ignore any ipopt.opt in the working directory.
     "linear_solver": "mumps",
+    "mumps_pivot_order": 0,  # Minimum degree: the quickest on power networks.
     "bound_relax_factor": 0.0,
+    "mu_strategy": "adaptive",
+    "expect_infeasible_problem": "yes",  # Halves the time spent on a hopeless start.
     "tol": OPTIMALITY_TOLERANCE,
     "constr_viol_tol": CONSTRAINT_TOLERANCE,
-    "acceptable_constr_viol_tol": CONSTRAINT_TOLERANCE,
-    "check_derivatives_for_naninf": "yes",
+    "acceptable_constr_viol_tol": STALLED_CONSTRAINT_TOLERANCE,
+    "check_derivatives_for_naninf": "yes",  # MUMPS may crash on them.
 }
 
 
@@ -45,7 +50,10 @@ class LocalSolver:
         should_stop: Callable[[], bool] = never,
         max_iterations: int = MAX_ITERATIONS,
     ) -> OperatingPoint | None:
-        """The point where Ipopt ends, however it ends, if that passes the AC check."""
+        """The point where Ipopt ends, however it ends, if that passes the AC check.
+
+        `should_stop` is polled once an iteration. Prices are exact only if Ipopt converged.
+        """
         with np.errstate(all="ignore"):
             x = self._model.variables.pack(start)
             if not np.isfinite(x).all():

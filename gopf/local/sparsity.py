@@ -18,4 +18,4 @@ class Sparsity:
     def sum(self, blocks: Iterable[Floats]) -> Floats:
         """The value of each entry, from blocks of terms shaped like the blocks of positions."""
         terms = np.concatenate([block.ravel() for block in blocks])
-        return np.bincount(self._entry_of_term, terms, len(self.rows))
+        return np.bincount(self._entry_of_term, terms, len(self.rows)).astype(float, copy=False)
