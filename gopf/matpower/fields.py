@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gopf.arrays import Floats
 from gopf.errors import CaseError
@@ -105,28 +106,26 @@ def _is_empty(value: Any) -> bool:
 
 
 def _matrix(struct: Struct, name: str, least_columns: int = 0) -> Floats:
-    values = _real_matrix(struct.fields[name])
+    values = _as_matrix(struct.fields[name])
     if values is None:
-        raise CaseError(f"{struct.origin}: '{name}' is not a rectangular table of real numbers")
+        raise CaseError(f"{struct.origin}: '{name}' is not a rectangular table of numbers")
     if values.size == 0:
         return np.zeros((0, least_columns))
+    rows = _table(struct, name, values.real, 0)
     if values.shape[1] < least_columns:
-        cause = f"has {values.shape[1]} columns, but needs at least {least_columns}"
-        raise _table(struct, name, values, 0).error(0, cause)
-    return values
+        raise rows.error(0, f"has {values.shape[1]} columns, but needs at least {least_columns}")
+    # Older pandapower versions keep the branch table complex, with conductances in BR_B.
+    rows.refuse(values.imag.any(axis=1), "complex entries are not supported")
+    return np.asarray(values.real, dtype=float)
 
 
-def _real_matrix(value: Any) -> Floats | None:
-    """`value` as a two-dimensional array of floats, if it can be one without loss."""
+def _as_matrix(value: Any) -> NDArray[Any] | None:
+    """`value` as a two-dimensional array of numbers, if it can be one."""
     try:
         values = np.atleast_2d(value)
     except (ValueError, TypeError):
         return None
-    if values.ndim != 2 or values.dtype.kind not in "biufc":
-        return None
-    if values.dtype.kind == "c" and values.imag.any():
-        return None
-    return np.asarray(values.real, dtype=float)
+    return values if values.ndim == 2 and values.dtype.kind in "biufc" else None
 
 
 def _is_version_1(struct: Struct, gen: Floats, branch: Floats, warnings: list[str]) -> bool:
@@ -140,7 +139,7 @@ def _is_version_1(struct: Struct, gen: Floats, branch: Floats, warnings: list[st
             )
         return is_old
     if not isinstance(version, str):
-        numbers = _real_matrix(version)
+        numbers = _as_matrix(version)
         version = f"{numbers.item():g}" if numbers is not None and numbers.size == 1 else ""
     if version not in ("1", "2"):
         raise CaseError(f"{struct.origin}: 'version' must be '1' or '2'")
@@ -160,9 +159,9 @@ def _table(struct: Struct, name: str, values: Floats, width: int) -> Table:
 def _extras(struct: Struct) -> dict[str, Floats | tuple[str, ...]]:
     extras: dict[str, Floats | tuple[str, ...]] = {}
     for name in _CARRIED:
-        values = _real_matrix(struct.fields.get(name))
+        values = _as_matrix(struct.fields.get(name))
         if values is not None and values.size:
-            extras[name] = values.copy()
+            extras[name] = values.real.astype(float)
     for name in _LABELS:
         labels = struct.fields.get(name)
         if isinstance(labels, list | tuple) and all(isinstance(label, str) for label in labels):

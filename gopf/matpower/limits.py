@@ -6,8 +6,11 @@ MAX_BYTES = 256 * 2**20
 MAX_NESTING = 32
 """Brackets, signs, fields and `if` blocks within one another."""
 
+MAX_ROWS = 2_000_000
+"""Table rows that hold nothing but numbers."""
+
 MAX_TOKENS = 2_000_000
-"""Names, operators and numbers outside table rows that hold nothing but numbers."""
+"""Names, operators and numbers outside such rows."""
 
 MAX_COMPUTED = 100_000_000
 """Numbers that a file's statements may compute or copy in all."""

@@ -103,9 +103,10 @@ def _returned_struct(outcome: Outcome, name: str, origin: str) -> Struct:
             raise CaseError(f"{origin}: the function's result '{outputs[0]}' is not a case struct")
         lines = {path[1]: rows for path, rows in row_lines.items() if path[:-1] == (outputs[0],)}
         return Struct(name, origin, fields, lines)
-    if len(outputs) not in (4, 6):
-        raise CaseError(f"{origin}: a case returns 1, 4 or 6 values, not {len(outputs)}")
-    names = dict(zip(_VERSION_1_OUTPUTS, outputs, strict=False))
+    if len(outputs) != len(_VERSION_1_OUTPUTS):
+        listed = ", ".join(_VERSION_1_OUTPUTS)
+        raise CaseError(f"{origin}: the function must return a struct, or [{listed}]")
+    names = dict(zip(_VERSION_1_OUTPUTS, outputs, strict=True))
     fields = {key: variables.get(output) for key, output in names.items()}
     lines = {key: row_lines.get((output,), []) for key, output in names.items()}
     return Struct(name, origin, fields | {"version": "1"}, lines)

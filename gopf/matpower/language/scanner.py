@@ -21,6 +21,7 @@ _TOKEN = re.compile(
 _PLAIN_ROW = re.compile(
     r"((?:[-+0-9.eE \t,]++|Inf|NaN)++)(?:;?[ \t]*+(?:%[^\n]*+)?(\n)|;|(?=\]))",
 )
+_LONGEST_PLAIN_ROW = 1_000_000  # Splitting a longer one could fill the memory.
 _EMPTY_ENTRY = re.compile(r"(?:^|,)[ \t]*+,")
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 _FUNCTION_NAME = re.compile(r"[^\n,;(%#=]*")
@@ -41,6 +42,7 @@ class Scanner:
         self._position = 0
         self._line = 1
         self._tokens = 0
+        self._rows = 0
 
     def next_token(self) -> Token:
         follows_space = False
@@ -74,12 +76,18 @@ class Scanner:
             if not numbers or (width and len(numbers) != width):
                 break
             width = len(numbers)
+            self._count_row()
             rows.numbers.extend(numbers)
             rows.lines.append(self._line)
             self._position = match.end()
             self._line += match[2] is not None
         self._count_token()
         return rows if width else None
+
+    def _count_row(self) -> None:
+        self._rows += 1
+        if self._rows > limits.MAX_ROWS:
+            raise LineError(self._line, f"over {limits.MAX_ROWS:,} table rows")
 
     def _count_token(self) -> None:
         self._tokens += 1
@@ -113,6 +121,8 @@ class Scanner:
 
 def _plain_numbers(row: str) -> list[float] | None:
     """None if the row needs the parser: in `1 - 2` or `1-2` some piece is no number."""
+    if len(row) > _LONGEST_PLAIN_ROW:
+        return None
     if "," in row:
         if _EMPTY_ENTRY.search(row):
             return None
