@@ -23,6 +23,8 @@ _PLAIN_ROW = re.compile(
 )
 _LONGEST_PLAIN_ROW = 1_000_000  # Splitting a longer one could fill the memory.
 _EMPTY_ENTRY = re.compile(r"(?:^|,)[ \t]*+,")
+_TIGHT_COMMA = re.compile(r"[0-9],[0-9]")
+_BARE_SPACE = re.compile(r"[0-9][ \t]++[-0-9]")
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 _FUNCTION_NAME = re.compile(r"[^\n,;(%#=]*")
 
@@ -76,6 +78,8 @@ class Scanner:
             if not numbers or (width and len(numbers) != width):
                 break
             width = len(numbers)
+            if _has_decimal_commas(match[1]):
+                raise LineError(self._line, "this row seems to have decimal commas; write points")
             self._count_row()
             rows.numbers.extend(numbers)
             rows.lines.append(self._line)
@@ -117,6 +121,13 @@ class Scanner:
         if character in "'\"":
             return LineError(self._line, "this string is never closed")
         return LineError(self._line, f"unexpected character {character!r} (U+{ord(character):04X})")
+
+
+def _has_decimal_commas(row: str) -> bool:
+    """MATLAB would silently read `1 0,02 0,1` as five entries, which nobody means."""
+    if "," not in row or "." in row:
+        return False
+    return bool(_TIGHT_COMMA.search(row) and _BARE_SPACE.search(row))
 
 
 def _plain_numbers(row: str) -> list[float] | None:
