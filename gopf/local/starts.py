@@ -16,6 +16,9 @@ VM_MARGIN = 0.1
 VM_PULL = 1.0
 """The admittance that draws each magnitude to its wanted value, against its branches."""
 VM_ROUNDS = 5
+"""How often magnitudes that leave their range are pinned to it and the rest settled again."""
+NEAR_ZERO = 1e-3
+"""Stands in for a magnitude or ratio of zero under a logarithm."""
 LARGEST_DC_ANGLE = 1.0
 """Radians across a pair. The DC power flow means nothing further out."""
 
@@ -82,17 +85,17 @@ def _magnitudes(network: Network, level: Floats, ratio: Floats) -> Floats:
     buses = network.buses
     low, high = (np.clip(vm, buses.vm_min, buses.vm_max) for vm in VM_RANGE)
     low, high = low + VM_MARGIN * (high - low), high - VM_MARGIN * (high - low)
+    # In logarithms a ratio is a difference.
+    low, high, difference = (np.log(np.maximum(x, NEAR_ZERO)) for x in (low, high, ratio))
     wanted, pinned = low + level * (high - low), low == high
-    # To first order about 1 per unit, `vm_fr / vm_to = ratio` is this difference.
-    difference = 2 * (ratio - 1) / (ratio + 1)
     for _ in range(VM_ROUNDS):
         free = settle(network, stiffness(network), difference, pinned, wanted, pull=VM_PULL)
-        vm = np.clip(free, low, high)
-        outside = vm != free
+        within = np.clip(free, low, high)
+        outside = within != free
         if not outside.any():
             break
-        wanted, pinned = np.where(outside, vm, wanted), pinned | outside
-    return vm
+        wanted, pinned = np.where(outside, within, wanted), pinned | outside
+    return np.clip(np.exp(within), buses.vm_min, buses.vm_max)
 
 
 def _dispatch(network: Network, share: Floats) -> Floats:
