@@ -33,7 +33,7 @@ def _extension() -> ModuleType:
 
 
 _cyipopt = _extension()
-# Otherwise every callback is logged, at a place where a KeyboardInterrupt would be lost.
+# Otherwise every callback is logged in a program whose own log is verbose.
 _cyipopt.set_logging_level(logging.WARNING)
 
 # cyipopt's Hessian callback files an exception under a name that `Problem` lacks, and so loses

@@ -7,6 +7,7 @@ import numpy as np
 
 from gopf.arrays import Floats
 from gopf.local.binding import Problem
+from gopf.local.interrupts import deferred_interrupts
 from gopf.local.model import PolarModel
 from gopf.network import Network, OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, max_violation
@@ -54,11 +55,12 @@ class LocalSolver:
 
         `should_stop` is polled once an iteration. Prices are exact only if Ipopt converged.
         """
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), deferred_interrupts() as interrupted:
             x = self._model.variables.pack(start)
             if not np.isfinite(x).all():
                 return None
-            point = self._model.point(*self._run(x, should_stop, max_iterations))
+            x, multipliers = self._run(x, lambda: interrupted() or should_stop(), max_iterations)
+            point = self._model.point(x, multipliers)
             return point if max_violation(self.network, point) <= FEASIBILITY_TOLERANCE else None
 
     def _run(
@@ -72,9 +74,8 @@ class LocalSolver:
             constraints=model.constraints,
             jacobian=model.jacobian,
             hessian=model.hessian,
-            # No Python code runs in these two: an interrupt would leave Ipopt with wild indices.
-            jacobianstructure=[jacobian.rows, jacobian.columns].copy,
-            hessianstructure=[hessian.rows, hessian.columns].copy,
+            jacobianstructure=lambda: (jacobian.rows, jacobian.columns),
+            hessianstructure=lambda: (hessian.rows, hessian.columns),
             intermediate=lambda *_: not should_stop(),
         )
         bounds = variables.lower, variables.upper, model.lower, model.upper

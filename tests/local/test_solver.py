@@ -1,5 +1,7 @@
+import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -136,6 +138,28 @@ def test_an_interrupt_in_the_model_is_raised(name, monkeypatch):
     monkeypatch.setattr(PolarModel, name, interrupted)
     with pytest.raises(KeyboardInterrupt):
         solve(every_feature())
+
+
+def test_ctrl_c_is_raised_only_once_ipopt_has_stopped():
+    polls = Polls()
+
+    def press_ctrl_c():
+        signal.raise_signal(signal.SIGINT)
+        return polls()
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve(every_feature(), should_stop=press_ctrl_c)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert polls.count == 1
+
+
+def test_solves_outside_the_main_thread():
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(solve, every_feature()).result() is not None
 
 
 def test_an_exception_in_the_stop_callback_is_raised():
