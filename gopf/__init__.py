@@ -1,1 +1,55 @@
-"""A global optimizer for AC optimal power flow."""
+"""A global optimizer for AC optimal power flow.
+
+The names here, in `gopf.research` and in `gopf.pyomo` are the public interface. Other modules may
+change between releases.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from gopf.errors import CaseError, InputError, InternalError
+from gopf.options import Options
+
+if TYPE_CHECKING:
+    from gopf.api.bounding import bound
+    from gopf.api.solving import solve
+    from gopf.api.verifying import verify
+    from gopf.matpower import Case, read_case
+    from gopf.report.result import Result
+    from gopf.search.events import Event
+
+__version__ = "0.1.0"
+__all__ = [
+    "Case",
+    "CaseError",
+    "Event",
+    "InputError",
+    "InternalError",
+    "Options",
+    "Result",
+    "bound",
+    "read_case",
+    "solve",
+    "verify",
+]
+
+# Loaded on first use, so that `gopf --help` needs no NumPy and `gopf verify` no solver.
+_HOMES = {
+    "Case": "matpower",
+    "Event": "search.events",
+    "Result": "report.result",
+    "bound": "api.bounding",
+    "read_case": "matpower",
+    "solve": "api.solving",
+    "verify": "api.verifying",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gopf' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"gopf.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -23,7 +23,7 @@ def require_writable(path: StrPath) -> None:
         raise InputError(f"{path}: cannot write: it is not a regular file")
     if target.exists() and not os.access(target, os.W_OK):
         raise InputError(f"{path}: cannot write: Permission denied")
-    draft = _draft_beside(target)
+    draft = draft_beside(target)
     try:
         draft.touch(exist_ok=False)
         draft.unlink()
@@ -36,7 +36,7 @@ def atomic_write(path: StrPath) -> Iterator[BinaryIO]:
     """Write beside `path`, and replace it only once every byte is on disk."""
     require_writable(path)
     target = Path(os.path.realpath(path))
-    draft = _draft_beside(target)
+    draft = draft_beside(target)
     try:
         with open(draft, "xb") as stream:
             yield stream
@@ -49,5 +49,6 @@ def atomic_write(path: StrPath) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
-def _draft_beside(target: Path) -> Path:
+def draft_beside(target: Path) -> Path:
+    """An unused name in the same folder, from which a rename is atomic."""
     return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")

@@ -1,0 +1,5 @@
+import sys
+
+from gopf.cli.main import main
+
+sys.exit(main())

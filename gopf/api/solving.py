@@ -1,0 +1,89 @@
+"""`gopf.solve`."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from gopf.api.cases import CaseSource, as_case, naming_the_case
+from gopf.errors import InputError
+from gopf.files import StrPath, atomic_write, require_writable
+from gopf.matpower import Case, write_solved
+from gopf.network import OperatingPoint
+from gopf.options import Options
+from gopf.report.result import Result, result_of
+from gopf.report.trace import TraceWriter
+from gopf.search.events import Event
+from gopf.search.limits import Limits
+from gopf.search.run import run_search
+from gopf.signals import catching_interrupts
+
+_WRITTEN = ("output", "trace", "certificate", "checkpoint")
+
+
+def solve(
+    case: CaseSource,
+    options: Options | None = None,
+    *,
+    callback: Callable[[Event], object] | None = None,
+    **changes: Any,
+) -> Result:
+    """Find the cheapest AC-feasible dispatch, and prove how close to optimal it is.
+
+    `case` is a `Case`, or anything that `read_case` takes. Keywords are the fields of `Options`,
+    and override `options`. `callback` sees each event, and stops the run by returning true.
+
+    Limits, signals and infeasibility are results. Bad input raises `InputError` before any work.
+    """
+    options = replace(options or Options(), **changes)
+    with catching_interrupts() as interrupts:
+        limits = Limits(options.time_limit, interrupts)
+        _check_paths(options, case)
+        loaded = as_case(case)
+        trace = None if options.trace is None else TraceWriter(options.trace)
+
+        def observe(event: Event) -> object:
+            if trace is not None:
+                trace(event)
+            return callback is not None and callback(event)
+
+        with naming_the_case(case, loaded):
+            context, termination = run_search(loaded.name, loaded.network, options, limits, observe)
+        result = result_of(loaded, context, termination)
+        if trace is not None and trace.error is not None:
+            result.write_errors.append(trace.error)
+        if options.output is not None:
+            _write_output(options.output, loaded, result, context.tree.incumbent)
+    return result
+
+
+def _check_paths(options: Options, case: CaseSource) -> None:
+    """No file may overwrite another of this run, except a checkpoint the one it resumes."""
+    if options.output is not None and Path(options.output).suffix.lower() not in (".json", ".m"):
+        raise InputError(f"{options.output}: the output must end in .json or .m")
+    roles = {}
+    if isinstance(case, str | os.PathLike):
+        roles[os.path.realpath(case)] = "case"
+    if options.resume is not None:
+        roles.setdefault(os.path.realpath(options.resume), "resume")
+    for role in _WRITTEN:
+        if (path := getattr(options, role)) is not None:
+            other = roles.get(os.path.realpath(path))
+            if other is not None and (role, other) != ("checkpoint", "resume"):
+                raise InputError(f"{path}: the {role} would overwrite the {other} file")
+            roles[os.path.realpath(path)] = role
+            require_writable(path)
+
+
+def _write_output(path: StrPath, case: Case, result: Result, point: OperatingPoint | None) -> None:
+    try:
+        if Path(path).suffix.lower() == ".json":
+            with atomic_write(path) as stream:
+                stream.write(result.to_json().encode() + b"\n")
+        elif point is None:
+            result.warnings.append(f"{path} was not written: no feasible point is known")
+        else:
+            write_solved(case, point, path)
+    except InputError as error:
+        result.write_errors.append(str(error))

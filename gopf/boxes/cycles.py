@@ -1,0 +1,88 @@
+"""What the cycles of the network say about angle differences."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from gopf.arrays import Floats, Ints, Mask
+from gopf.boxes.box import Interval
+from gopf.envelopes.arcs import TURN
+from gopf.network import Network
+
+_MARGIN = 1e-9
+"""Radians added to each side of a sum along a path, against rounding."""
+
+
+class AngleTree:
+    """A spanning tree of the narrowest angle intervals, hung from the reference buses.
+
+    Summing the pairs' angles down the tree defines an angle for each bus. Pairs with a limit are
+    taken first, so each of them equals the difference of its bus angles exactly; a pair without
+    a limit equals it modulo a full turn.
+    """
+
+    def __init__(self, network: Network, angle: Interval) -> None:
+        buses, pairs = network.buses, network.pairs
+        self._pairs, self._angle = pairs, angle
+        ground = len(buses)
+        references = np.flatnonzero(buses.is_reference)
+        fixed = buses.va_start[references]
+        bus_fr = np.concatenate([references, pairs.bus_fr])
+        bus_to = np.concatenate([np.full(len(references), ground), pairs.bus_to])
+        lower, upper = np.concatenate([fixed, angle.lower]), np.concatenate([fixed, angle.upper])
+        is_open = np.concatenate([np.zeros(len(references), bool), np.isinf(pairs.angle_max)])
+
+        # Distinct ranks as weights make the tree unique, and tell which edge each one is.
+        by_rank = np.lexsort((upper - lower, is_open))
+        ends = bus_fr[by_rank].astype(np.int32), bus_to[by_rank].astype(np.int32)
+        graph = sparse.csr_array((1.0 + np.arange(len(by_rank)), ends), shape=(ground + 1,) * 2)
+        tree = csgraph.minimum_spanning_tree(graph)
+        edges = by_rank[tree.data.astype(int) - 1]
+        _, parent = csgraph.breadth_first_order(tree, ground, directed=False)
+        parent[ground] = ground
+
+        points_up = parent[bus_fr[edges]] == bus_to[edges]
+        child = np.where(points_up, bus_fr[edges], bus_to[edges])
+        sums = np.zeros((ground + 1, 3))
+        sums[child, 0] = np.where(points_up, lower[edges], -upper[edges])
+        sums[child, 1] = np.where(points_up, upper[edges], -lower[edges])
+        sums[child, 2] = 1
+        self._ancestors = [parent]
+        while (self._ancestors[-1] != ground).any():
+            jump = self._ancestors[-1]
+            sums = sums + sums[jump]
+            self._ancestors.append(jump[jump])
+        self._lower, self._upper, self._depth = sums[:, 0], sums[:, 1], sums[:, 2].astype(int)
+        self._in_tree = np.isin(len(references) + np.arange(len(pairs)), edges)
+
+    @property
+    def bus_angles(self) -> Interval:
+        return Interval(self._lower[:-1] - _MARGIN, self._upper[:-1] + _MARGIN)
+
+    def difference(self, bus_fr: Ints, bus_to: Ints) -> Interval:
+        """The range of `va_fr - va_to` along the tree's path between two buses."""
+        fork = self._common_ancestor(bus_fr, bus_to)
+        lower, upper = self._lower, self._upper
+        return Interval(
+            (lower[bus_fr] - lower[fork]) - (upper[bus_to] - upper[fork]) - _MARGIN,
+            (upper[bus_fr] - upper[fork]) - (lower[bus_to] - lower[fork]) + _MARGIN,
+        )
+
+    def windings(self) -> tuple[Mask, Floats]:
+        """The pairs whose angle is `va_fr - va_to` plus one known multiple of 2 pi, and that."""
+        path = self.difference(self._pairs.bus_fr, self._pairs.bus_to)
+        fewest = np.ceil((self._angle.lower - path.upper) / TURN)
+        most = np.floor((self._angle.upper - path.lower) / TURN)
+        exact = self._in_tree | np.isfinite(self._pairs.angle_max)
+        return exact | (fewest == most), np.where(exact, 0.0, TURN * fewest)
+
+    def _common_ancestor(self, first: Ints, second: Ints) -> Ints:
+        swap = self._depth[first] < self._depth[second]
+        deep, high = np.where(swap, second, first), np.where(swap, first, second)
+        climb = self._depth[deep] - self._depth[high]
+        for level, jump in enumerate(self._ancestors):
+            deep = np.where(climb >> level & 1, jump[deep], deep)
+        for jump in reversed(self._ancestors):
+            apart = jump[deep] != jump[high]
+            deep, high = np.where(apart, jump[deep], deep), np.where(apart, jump[high], high)
+        return np.where(deep == high, deep, self._ancestors[0][deep])

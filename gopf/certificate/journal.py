@@ -1,0 +1,107 @@
+"""The file that holds a proof: a header, then steps that are only ever appended.
+
+The header says how many bytes are complete. It is rewritten after those bytes are on disk, so a
+crash or a full disk at any moment leaves the last committed proof, followed by bytes that readers
+ignore.
+"""
+
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from gopf.certificate.encoding import decode, encode
+from gopf.certificate.steps import Step
+from gopf.errors import InputError
+from gopf.files import StrPath, cannot_write, draft_beside, require_writable
+
+FORMAT_VERSION = 1
+_MAGIC = b"gopf proof\n\0"
+_HEADER = struct.Struct("<12sIQ")  # magic, version, committed length
+_FRAME = struct.Struct("<QI")  # length and CRC-32 of one step
+
+
+class DamagedJournal(InputError):
+    """The file is not a proof, or not a whole one."""
+
+
+class JournalWriter:
+    """Until the first `commit`, the steps go to a draft and `path` stays as it was."""
+
+    def __init__(self, path: StrPath) -> None:
+        require_writable(path)
+        self.path = path
+        self._target = Path(os.path.realpath(path))
+        self._draft: Path | None = draft_beside(self._target)
+        try:
+            self._stream = open(self._draft, "xb")  # noqa: SIM115 - closed by `close`
+            self._stream.write(_HEADER.pack(_MAGIC, FORMAT_VERSION, 0))
+        except OSError as error:
+            raise cannot_write(path, error) from None
+
+    def append(self, step: Step) -> None:
+        data = encode(step)
+        try:
+            self._stream.write(_FRAME.pack(len(data), zlib.crc32(data)))
+            self._stream.write(data)
+        except OSError as error:
+            raise cannot_write(self.path, error) from None
+
+    def commit(self) -> None:
+        try:
+            length = self._stream.tell()
+            self._sync()
+            self._stream.seek(0)
+            self._stream.write(_HEADER.pack(_MAGIC, FORMAT_VERSION, length))
+            self._sync()
+            if self._draft is not None:
+                self._stream.close()  # Windows cannot rename an open file
+                os.replace(self._draft, self._target)
+                self._draft = None
+                self._stream = open(self._target, "r+b")  # noqa: SIM115
+            self._stream.seek(length)
+        except OSError as error:
+            raise cannot_write(self.path, error) from None
+
+    def close(self) -> None:
+        """Whatever has not been committed is dropped."""
+        with suppress(OSError):
+            self._stream.close()
+        if self._draft is not None:
+            self._draft.unlink(missing_ok=True)
+
+    def _sync(self) -> None:
+        self._stream.flush()
+        os.fsync(self._stream.fileno())
+
+
+def read_journal(path: StrPath) -> Iterator[Step]:
+    """The committed steps, one at a time."""
+    try:
+        with open(path, "rb") as stream:
+            header = stream.read(_HEADER.size)
+            if len(header) < _HEADER.size or not header.startswith(_MAGIC):
+                raise DamagedJournal(f"{path}: not a gopf certificate or checkpoint")
+            _, version, length = _HEADER.unpack(header)
+            if version != FORMAT_VERSION:
+                raise InputError(f"{path}: format version {version} needs a newer gopf")
+            if not _HEADER.size < length <= os.fstat(stream.fileno()).st_size:
+                raise DamagedJournal(f"{path}: the file is truncated")
+            number = 0
+            while stream.tell() < length:
+                number += 1
+                try:
+                    size, checksum = _FRAME.unpack(stream.read(_FRAME.size))
+                    if size > length - stream.tell():
+                        raise ValueError("it runs past the end")
+                    data = stream.read(size)
+                    if zlib.crc32(data) != checksum:
+                        raise ValueError("its checksum is wrong")
+                    step = decode(data)
+                except (ValueError, struct.error) as error:
+                    raise DamagedJournal(f"{path}: step {number} is damaged: {error}") from None
+                yield step
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None

@@ -1,0 +1,102 @@
+"""The steps of a proof, as plain data. Nodes and relaxations are named by number; the root is 0."""
+
+from dataclasses import dataclass
+
+from gopf.arrays import Floats, Ints
+from gopf.network import OperatingPoint
+from gopf.relaxations import Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """The first step: which case this is about."""
+
+    name: str
+    digest: str
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    """Relaxation `number` is `recipe`; `None` stands for a user's code, which cannot be checked."""
+
+    number: int
+    recipe: Recipe | None
+
+
+@dataclass(frozen=True, eq=False)
+class Incumbent:
+    """This point is AC-feasible."""
+
+    point: OperatingPoint
+
+
+@dataclass(frozen=True, eq=False)
+class Propagation:
+    """One pass of interval propagation narrows the node's box to at least these intervals."""
+
+    node: int
+    coordinates: Ints
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Tightening:
+    """Points of the node's box that cost at most `cutoff` lie in these intervals.
+
+    Row `i` of `duals` proves it for the probe `(coordinates[i], sides[i], pivots[i])`, on the box
+    as it was before this step.
+    """
+
+    node: int
+    relaxation: int
+    cutoff: float
+    coordinates: Ints
+    sides: Ints
+    pivots: Floats
+    duals: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """`dual` proves that no point of the node's box costs less than `bound`."""
+
+    node: int
+    relaxation: int
+    dual: Floats
+    bound: float
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The node is replaced by its parts below and above `at`, which inherit its bound."""
+
+    node: int
+    coordinate: int
+    at: float
+    below: int
+    above: int
+
+
+@dataclass(frozen=True, eq=False)
+class Close:
+    """No later step concerns this node. Its bound still counts."""
+
+    node: int
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """What the steps so far prove: the optimal cost lies in `[bound, objective]`.
+
+    `objective` is infinite without an incumbent, and `bound` is infinite for an infeasible case.
+    """
+
+    bound: float
+    objective: float
+
+
+NodeStep = Propagation | Tightening | Bound | Split | Close
+Step = Subject | Definition | Incumbent | NodeStep | Claim

@@ -1,0 +1,82 @@
+"""What a sequence of steps has established. The search and the checker keep the same books."""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+
+from gopf.boxes import Box, root_box
+from gopf.certificate import steps
+from gopf.network import Network, OperatingPoint
+
+
+@dataclass(frozen=True)
+class Leaf:
+    """No feasible point of `box` costs less than `bound`."""
+
+    box: Box
+    bound: float
+    depth: int
+
+
+class ProofTree:
+    """Every feasible point lies in an open leaf, in a closed one, or costs more than a cutoff.
+
+    A split replaces a leaf by two boxes that cover it, so the leaves cover the root by
+    construction. Steps are taken at their word; checking them is the caller's job.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.leaves: dict[int, Leaf] = {}
+        self.next_node = 1
+        self.incumbent: OperatingPoint | None = None
+        self.objective = np.inf
+        self.root_bound: float | None = None
+        """The first bound from a relaxation."""
+        self._settled = np.inf  # the least of all cutoffs and of the bounds of closed leaves
+        self._by_bound: list[tuple[float, int]] = []
+        self._put(0, root_box(network), -np.inf, 0)
+
+    @property
+    def bound(self) -> float:
+        """The proven lower bound on the cost of every feasible point."""
+        while self._by_bound:
+            bound, node = self._by_bound[0]
+            if node in self.leaves and self.leaves[node].bound == bound:
+                return min(bound, self._settled)
+            heapq.heappop(self._by_bound)
+        return self._settled
+
+    def claim(self) -> steps.Claim:
+        return steps.Claim(min(self.bound, self.objective), self.objective)
+
+    def apply(self, step: steps.Step) -> None:
+        if isinstance(step, steps.Incumbent):
+            if (cost := step.point.cost(self.network)) < self.objective:
+                self.incumbent, self.objective = step.point, cost
+        elif isinstance(step, steps.NodeStep):
+            self._change(step, self.leaves.pop(step.node))
+
+    def _change(self, step: steps.NodeStep, leaf: Leaf) -> None:
+        match step:
+            case steps.Propagation() | steps.Tightening():
+                if isinstance(step, steps.Tightening):
+                    self._settled = min(self._settled, step.cutoff)
+                box = leaf.box.narrowed(step.coordinates, step.lower, step.upper)
+                self._put(step.node, box, leaf.bound, leaf.depth)
+            case steps.Bound():
+                if self.root_bound is None:
+                    self.root_bound = step.bound
+                self._put(step.node, leaf.box, max(leaf.bound, step.bound), leaf.depth)
+            case steps.Split():
+                below, above = leaf.box.split(step.coordinate, step.at)
+                self._put(step.below, below, leaf.bound, leaf.depth + 1)
+                self._put(step.above, above, leaf.bound, leaf.depth + 1)
+                self.next_node = max(step.below, step.above) + 1
+            case steps.Close():
+                self._settled = min(self._settled, leaf.bound)
+
+    def _put(self, node: int, box: Box, bound: float, depth: int) -> None:
+        leaf = self.leaves[node] = Leaf(box, np.inf if box.is_empty else bound, depth)
+        heapq.heappush(self._by_bound, (leaf.bound, node))

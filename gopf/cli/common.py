@@ -1,0 +1,75 @@
+"""Exit codes, and the flags that stand for fields of `Options`."""
+
+import argparse
+from dataclasses import fields
+from enum import IntEnum
+from typing import Any
+
+from gopf.options import CHOICES, Options
+
+
+class ExitCode(IntEnum):
+    SUCCESS = 0
+    FAILURE = 1
+    BAD_INPUT = 2
+    GAP_OPEN = 3
+    INFEASIBLE = 4
+    ABORTED = 130
+    BROKEN_PIPE = 141
+
+
+def rule_or_degrees(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+FLAGS: dict[str, tuple[Any, str, str]] = {
+    "gap": (float, "X", "stop once (objective - bound) / |objective| is at most this"),
+    "abs_gap": (float, "X", "or once objective - bound is at most this"),
+    "time_limit": (float, "S", "seconds of wall time (default: none)"),
+    "node_limit": (int, "N", "nodes to solve (default: no limit)"),
+    "workers": (int, "N", "solves side by side (default: the cores this process may use)"),
+    "seed": (int, "N", "for random starting points"),
+    "relaxation": (str, "NAME", "the source of lower bounds"),
+    "segments": (int, "N", "segments of each arc or helix polytope"),
+    "tangents": (int, "N", "tangent lines on each side of a sine or cosine"),
+    "rotation": (rule_or_degrees, "RULE|DEGREES", "the rotation angle of rqc and lrqc"),
+    "backend": (str, "NAME", "the conic solver"),
+    "obbt": (str, "WHERE", "optimization-based bound tightening"),
+    "branching": (str, "NAME", "how to choose the interval to split"),
+    "node_selection": (str, "NAME", "which open node comes next"),
+    "output": (str, "FILE", "write the result (.json) or the solved MATPOWER case (.m)"),
+    "trace": (str, "FILE", "write each node, tightening round and incumbent as a JSON line"),
+    "certificate": (str, "FILE", "write a proof for `gopf verify`"),
+    "checkpoint": (str, "FILE", "save the search as it goes"),
+    "resume": (str, "FILE", "go on from a checkpoint"),
+    "scheduler": (str, "ADDRESS", "run on the Dask cluster at this address"),
+}
+"""The type, placeholder and help of each."""
+
+
+def add_case(parser: argparse.ArgumentParser, **settings: Any) -> None:
+    text = "a MATPOWER case (.m or .mat), or a PGLib one such as pglib:case14_ieee"
+    parser.add_argument("case", metavar="CASE", help=text, **settings)
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object instead of text")
+
+
+def add_option(parser: argparse.ArgumentParser, name: str, **settings: Any) -> None:
+    """The flag of one option. Unless it is given, its value is `None`."""
+    kind, placeholder, text = FLAGS[name]
+    if name in CHOICES:
+        text += ": " + ", ".join(CHOICES[name])
+    if (default := settings.pop("shown_default", getattr(Options, name))) is not None:
+        text += f" (default: {default})"
+    flag = "--" + name.replace("_", "-")
+    parser.add_argument(flag, type=kind, metavar=placeholder, help=text, **settings)
+
+
+def given_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    values = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
+    return {name: value for name, value in values.items() if value is not None}

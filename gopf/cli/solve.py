@@ -1,0 +1,35 @@
+"""find the cheapest AC-feasible dispatch and prove how close to optimal it is"""
+
+import argparse
+import sys
+from contextlib import closing
+
+import gopf
+from gopf.cli.common import FLAGS, ExitCode, add_case, add_json, add_option, given_options
+from gopf.errors import InputError
+from gopf.report.text import summary
+from gopf.signals import catching_interrupts
+
+_EXIT_CODES = {"optimal": ExitCode.SUCCESS, "infeasible": ExitCode.INFEASIBLE}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_case(parser)
+    for name in FLAGS:
+        add_option(parser, name)
+    add_json(parser)
+    parser.add_argument("--quiet", action="store_true", help="print no log and no progress")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    options = gopf.Options(**given_options(arguments))
+    # From before the slow imports to after the printing, a first signal still gives a result.
+    with catching_interrupts():
+        from gopf.report.log import SolverLog
+
+        with closing(SolverLog(sys.stderr)) as log:
+            result = gopf.solve(arguments.case, options, callback=None if arguments.quiet else log)
+        print(result.to_json() if arguments.json else summary(result), flush=True)
+    if result.write_errors:
+        raise InputError("; ".join(result.write_errors))
+    return _EXIT_CODES.get(result.status, ExitCode.GAP_OPEN)

@@ -1,0 +1,42 @@
+"""Conic solvers. They only propose vectors; `safe_bound` decides what those prove."""
+
+import importlib
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, cast
+
+from gopf.arrays import Floats
+from gopf.conic.program import ConicProgram
+
+
+class Attempt(NamedTuple):
+    """Settings for one solve. A backend ignores those it has no use for."""
+
+    objective_factor: float
+    tolerance: float = 1e-8
+    regularization: float = 1e-7
+    refines: bool = False
+    max_iterations: int = 100
+
+
+class Answer(NamedTuple):
+    """The last iterate, in the program's own units and rows; `dual` may be a ray.
+
+    `seconds` were spent inside the solver itself.
+    """
+
+    x: Floats
+    dual: Floats
+    iterations: int
+    seconds: float
+
+
+class Backend(Protocol):
+    def solve(
+        self, program: ConicProgram, attempt: Attempt, should_stop: Callable[[], bool]
+    ) -> Answer | None:
+        """`None` if the solver gave nothing. `should_stop` is polled once an iteration."""
+
+
+def load_backend(name: str) -> Backend:
+    """Each backend is a module of this package, imported only when it is used."""
+    return cast(Backend, importlib.import_module(f"{__name__}.{name}"))

@@ -1,0 +1,97 @@
+"""Collects variables and constraints, a whole vector at a time, into a `ConicProgram`."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from gopf.arrays import Floats, Mask
+from gopf.conic import hermitian
+from gopf.conic.affine import Affine
+from gopf.conic.program import Cone, ConicProgram, RowBlock
+
+
+class ProgramBuilder:
+    def __init__(self) -> None:
+        self.variable_blocks: list[tuple[str, int]] = []
+        """The name and the length of each vector of variables, in the order of the columns."""
+        self._ranges: list[tuple[Floats, Floats, Mask, Mask]] = []
+        self._rows: list[tuple[RowBlock, Affine]] = []
+        self._columns = 0
+
+    def variables(
+        self,
+        name: str,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        impose_lower: ArrayLike = True,
+        impose_upper: ArrayLike = True,
+    ) -> Affine:
+        """A vector of variables with finite ranges, which every point of interest must obey.
+
+        Do not impose a side that other constraints imply: it would only slow the solver.
+        """
+        low, high, at_low, at_high = np.broadcast_arrays(
+            np.atleast_1d(lower) * 1.0, np.asarray(upper) * 1.0, impose_lower, impose_upper
+        )
+        if not (np.isfinite(low).all() and np.isfinite(high).all()):
+            raise ValueError(f"variables {name!r} need finite ranges")
+        count = len(low)
+        columns = self._columns + np.arange(count)
+        self._columns += count
+        self.variable_blocks.append((name, count))
+        self._ranges.append((low, high, at_low, at_high))
+        return Affine(columns[:, None], np.ones((count, 1)), np.zeros(count))
+
+    def zero(self, name: str, expression: Affine) -> None:
+        """`expression == 0`."""
+        self._add(name, Cone.ZERO, 1, expression)
+
+    def nonnegative(self, name: str, expression: Affine) -> None:
+        """`expression >= 0`."""
+        self._add(name, Cone.NONNEGATIVE, 1, expression)
+
+    def norm_at_most(self, name: str, bound: Affine, *parts: Affine) -> None:
+        """`sqrt(sum of parts^2) <= bound`, entry by entry."""
+        size = 1 + len(parts)
+        by_cone = np.arange(size * len(bound)).reshape(size, -1).T.ravel()
+        self._add(name, Cone.SECOND_ORDER, size, Affine.concatenate([bound, *parts])[by_cone])
+
+    def squares_at_most(self, name: str, left: Affine, right: Affine, *parts: Affine) -> None:
+        """`sum of parts^2 <= left * right` with both factors nonnegative, entry by entry."""
+        self.norm_at_most(name, (left + right) / 2, (left - right) / 2, *parts)
+
+    def semidefinite(self, name: str, order: int, entries: Affine) -> None:
+        """Hermitian matrices are positive semidefinite; `entries` lists each one row by row."""
+        row, column, factor = hermitian.layout(order)
+        starts = np.arange(0, len(entries), order * order)
+        picked = entries[(starts[:, None] + row * order + column).ravel()]
+        self._add(name, Cone.HERMITIAN, order * order, (picked * np.tile(factor, len(starts))).real)
+
+    def build(self, objective: Affine) -> ConicProgram:
+        lower, upper, at_lower, at_upper = map(np.concatenate, zip(*self._ranges, strict=True))
+        expressions = [rows for _, rows in self._rows]
+        b = np.concatenate([rows.constant for rows in expressions])
+        weights = np.concatenate([rows.weights.ravel() for rows in expressions])
+        columns = np.concatenate([rows.columns.ravel() for rows in expressions])
+        lengths = np.concatenate([np.full(len(e), e.columns.shape[1]) for e in expressions])
+        starts = np.concatenate([[0], np.cumsum(lengths)])
+        a = sparse.csr_array((-weights, columns, starts), shape=(len(b), self._columns))
+        # Measured before repeated columns are added up, since their terms may cancel.
+        terms = sparse.csr_array((np.abs(weights), columns, starts), shape=a.shape)
+        row_sizes = np.abs(b) + terms @ np.maximum(np.abs(lower), np.abs(upper))
+        a.eliminate_zeros()
+        a.sum_duplicates()
+        a.eliminate_zeros()
+        blocks = tuple(block for block, _ in self._rows)
+        program = ConicProgram(
+            np.zeros(self._columns), 0.0, a, b, blocks, row_sizes, lower, upper, at_lower, at_upper
+        )
+        return program.minimizing(objective)
+
+    def _add(self, name: str, cone: Cone, size: int, rows: Affine) -> None:
+        if np.iscomplexobj(rows.weights) or np.iscomplexobj(rows.constant):
+            raise ValueError(f"constraint {name!r} is complex: take .real or .imag")
+        if not (np.isfinite(rows.weights).all() and np.isfinite(rows.constant).all()):
+            raise ValueError(f"constraint {name!r} has a coefficient that is not finite")
+        if len(rows):
+            self._rows.append((RowBlock(name, cone, size, len(rows) // size), rows))

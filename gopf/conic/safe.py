@@ -1,0 +1,56 @@
+"""Lower bounds that hold for any dual vector, however it was obtained."""
+
+import numpy as np
+
+from gopf.arrays import Floats
+from gopf.conic import hermitian
+from gopf.conic.program import Cone, ConicProgram
+
+ROUNDING = 2.0**-44
+"""The allowance for rounding, as a share of the absolute sum of all terms: 256 epsilons."""
+_LARGEST_DUAL = 1e100  # beyond it, squares and sums could overflow
+
+
+def safe_bound(program: ConicProgram, dual: Floats, allowances: float = 2.0) -> float:
+    """A lower bound on the objective over the feasible points within the variables' ranges.
+
+    For `z` in the dual cone and feasible `x`, `z'(b - Ax) >= 0`. Hence
+    `c'x >= -b'z + min over the ranges of (c + A'z)'x`. If that is positive for `c = 0`, no point is
+    feasible and the bound is infinite.
+
+    One allowance for rounding makes the bound valid. The search takes two, so that a checker on
+    another machine, taking one, confirms the result.
+    """
+    if not (np.abs(dual) < _LARGEST_DUAL).all():
+        return -np.inf
+    with np.errstate(all="ignore"):
+        z = project_dual(program, dual)
+        pull = program.a.T @ z
+        constant = -np.sum(program.b * z) - allowances * ROUNDING * (np.abs(z) @ program.row_sizes)
+        if 0 < constant + _lowest(program, pull) < np.inf:
+            return np.inf
+        size = abs(program.offset) + np.abs(program.c) @ program.variable_sizes
+        bound = program.offset + constant + _lowest(program, program.c + pull)
+        bound -= allowances * ROUNDING * size
+    return float(bound) if np.isfinite(bound) else -np.inf
+
+
+def _lowest(program: ConicProgram, weights: Floats) -> float:
+    return float(np.sum(np.minimum(weights * program.lower, weights * program.upper)))
+
+
+def project_dual(program: ConicProgram, dual: Floats) -> Floats:
+    """A vector near `dual` that lies in the dual cone, with room to spare for rounding."""
+    z = np.array(dual, float)
+    for block, rows in program.spans():
+        cones = z[rows].reshape(block.cones, block.size)
+        if block.cone is Cone.NONNEGATIVE:
+            np.maximum(cones, 0.0, out=cones)
+        elif block.cone is Cone.SECOND_ORDER:
+            least = np.linalg.norm(cones[:, 1:], axis=1) * (1 + ROUNDING)
+            cones[:, 0] = np.maximum(cones[:, 0], least)
+        elif block.cone is Cone.HERMITIAN:
+            values, vectors = np.linalg.eigh(hermitian.unpack(cones))
+            values = np.maximum(values, ROUNDING * np.abs(values).max(axis=1, keepdims=True))
+            cones[:] = hermitian.pack((vectors * values[:, None]) @ vectors.conj().swapaxes(1, 2))
+    return z

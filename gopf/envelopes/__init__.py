@@ -1,0 +1,1 @@
+"""Pure geometry, vectorised over intervals: tangent lines, extreme points and rotation angles."""

@@ -1,0 +1,47 @@
+"""Polytopes around the unit arc `exp(j t)` and around the helix `(exp(j t), t)`.
+
+Each function takes `n` intervals and returns one row of vertices for each.
+"""
+
+import numpy as np
+
+from gopf.arrays import Complexes, Floats
+
+LONGEST_SEGMENT = 2 * np.pi / 3
+"""Tangents meet ever further out as a segment nears half a turn; none is longer than this."""
+
+
+def fewest_segments(lower: Floats, upper: Floats) -> Floats:
+    return np.maximum(np.ceil((upper - lower) / LONGEST_SEGMENT), 1)
+
+
+def arc_polygon(lower: Floats, upper: Floats, segments: int) -> Complexes:
+    """Both ends of the arc, and where the tangents at the ends of each equal segment meet.
+
+    Algorithm 1 of Narimani et al.: `segments + 2` vertices. Segments must be under half a turn.
+    """
+    step = ((upper - lower) / segments)[:, None]
+    middles = lower[:, None] + step * (np.arange(segments) + 0.5)
+    crossings = np.exp(1j * middles) / np.cos(step / 2)
+    return np.column_stack([np.exp(1j * lower), crossings, np.exp(1j * upper)])
+
+
+def helix_polytope(lower: Floats, upper: Floats, segments: int) -> tuple[Complexes, Floats]:
+    """The `2 segments + 2` vertices `(phasor, angle)` of a polytope around the helix.
+
+    Over a segment `[a, b]` of length `h < pi`, the curve `p(t) = (exp(j t), t)` lies in the
+    tetrahedron `p(a), p(a) + k p'(a), p(b) - k p'(b), p(b)`, with `k = (h - sin h) / (1 - cos h)`:
+    the control points of its normalized B-basis in `span(1, t, cos t, sin t)`. A joint between
+    two segments lies midway between its neighbours, so it is left out.
+    """
+    step = ((upper - lower) / segments)[:, None]
+    joints = lower[:, None] + step * np.repeat(np.arange(segments + 1), 2)
+    along = _control_distance(step) * np.array([0, *[1, -1] * segments, 0])
+    return np.exp(1j * joints) * (1 + 1j * along), joints + along
+
+
+def _control_distance(h: Floats) -> Floats:
+    # The closed form cancels for short segments, where the series is exact to rounding.
+    series = h / 3 + h**3 / 90 + h**5 / 2520 + h**7 / 75600
+    long = np.maximum(h, 0.1)
+    return np.where(h < 0.1, series, (long - np.sin(long)) / (2 * np.sin(long / 2) ** 2))

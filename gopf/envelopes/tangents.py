@@ -1,0 +1,45 @@
+"""Lines that enclose a sinusoid over an interval, across changes of curvature."""
+
+import numpy as np
+
+from gopf.arrays import Floats
+from gopf.envelopes.arcs import TURN
+
+
+def lines_above_cosine(lower: Floats, upper: Floats, tangents: int) -> tuple[Floats, Floats]:
+    """`(slope, offset)`, `tangents` for each interval, with `cos t <= slope t + offset` on it.
+
+    Algorithm 2 of Narimani et al., corrected: the lines touch at evenly spaced points of the
+    stretch where the cosine meets its concave envelope, and are the chord if there is none. The
+    offset is computed exactly from the slope, so a line is valid wherever it touches.
+
+    Shift the interval to enclose `sin t = cos(t - pi/2)` or `-cos t = cos(t - pi)`.
+    """
+    peak = TURN * np.round((lower + upper) / 2 / TURN)
+    a, b = lower - peak, upper - peak
+    first, last = _first_contact(a, b), -_first_contact(-b, -a)
+    shares = np.linspace(0, 1, tangents) if tangents > 1 else np.array([0.5])
+    slope = -np.sin(first[:, None] + (last - first)[:, None] * shares)
+    chord = -np.sin((a + b) / 2) * np.sinc((b - a) / TURN)
+    slope = np.where((first < last)[:, None], slope, chord[:, None])
+    return slope, offset_above_cosine(lower[:, None], upper[:, None], slope)
+
+
+def offset_above_cosine(lower: Floats, upper: Floats, slope: Floats) -> Floats:
+    """The maximum of `cos t - slope t` on the interval: at an end or at an outermost local one."""
+    crest = -np.arcsin(np.clip(slope, -1, 1))
+    first = np.clip(crest + TURN * np.ceil((lower - crest) / TURN), lower, upper)
+    last = np.clip(crest + TURN * np.floor((upper - crest) / TURN), lower, upper)
+    candidates = np.array(np.broadcast_arrays(lower, upper, first, last))
+    return np.max(np.cos(candidates) - slope * candidates, axis=0)
+
+
+def _first_contact(a: Floats, b: Floats) -> Floats:
+    """Where the concave envelope of `cos` on `[a, b]` first follows the arch around 0."""
+    # From an end on the convex flank, that is the point whose tangent passes through the end.
+    low, high = np.full_like(a, -np.pi / 2), np.zeros_like(a)
+    for _ in range(24):
+        middle = (low + high) / 2
+        passes_above = np.cos(middle) - np.sin(middle) * (a - middle) > np.cos(a)
+        low, high = np.where(passes_above, low, middle), np.where(passes_above, middle, high)
+    return np.where(a >= -np.pi / 2, a, np.minimum(high, b))

@@ -1,0 +1,142 @@
+"""The options of a solve. The command's flags have the same names and defaults."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+from gopf.errors import InputError
+
+if TYPE_CHECKING:
+    from gopf.files import StrPath
+    from gopf.relaxations import Relaxation
+    from gopf.search.rules import BranchingRule, NodeSelection, TighteningRule
+
+CHOICES = {
+    "relaxation": ("auto", "soc", "qc", "rqc", "lrqc", "lrqc-tight", "lrqc-sdp"),
+    "obbt": ("off", "root", "tree"),
+    "branching": ("violation", "pseudocost"),
+    "node_selection": ("best-bound", "depth-first", "breadth-first"),
+    "backend": ("clarabel", "gurobi"),
+    "rotation": ("volume", "sweep"),
+}
+_WHOLE_NUMBERS = {
+    "node_limit": (0, math.inf),
+    "workers": (1, 1024),
+    "seed": (0, math.inf),
+    "segments": (1, 1000),
+    "tangents": (1, 1000),
+}
+_PROTOCOLS = {
+    "relaxation": "__call__",
+    "branching": "choose",
+    "node_selection": "priority",
+    "tightening": "probes",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """See `docs/usage.md` for each option, and `docs/extending.md` for those that take objects."""
+
+    gap: float = 1e-4
+    abs_gap: float = 1e-6
+    time_limit: float | None = None
+    node_limit: int | None = None
+    workers: int | None = None
+    seed: int = 0
+    relaxation: str | Relaxation = "auto"
+    cuts: Sequence[Relaxation] = ()
+    segments: int = 5
+    tangents: int = 5
+    rotation: str | float = "volume"
+    backend: str = "clarabel"
+    obbt: str = "tree"
+    tightening: TighteningRule | None = None
+    branching: str | BranchingRule = "violation"
+    node_selection: str | NodeSelection = "best-bound"
+    output: StrPath | None = None
+    trace: StrPath | None = None
+    certificate: StrPath | None = None
+    checkpoint: StrPath | None = None
+    resume: StrPath | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not (value is None and field.default is None) and (need := _need(field.name, value)):
+                raise InputError(f"{field.name.replace('_', '-')} must be {need}, not {value!r}")
+        object.__setattr__(self, "cuts", tuple(self.cuts))
+        if self.backend == "gurobi" and self.relaxation == "lrqc-sdp":
+            raise InputError("backend gurobi has no semidefinite cones, which lrqc-sdp needs")
+        if self.certificate is not None and self.has_own_constraints:
+            raise InputError("a certificate cannot hold a relaxation or cuts passed as objects")
+
+    @property
+    def has_own_constraints(self) -> bool:
+        return bool(self.cuts) or not isinstance(self.relaxation, str)
+
+    @property
+    def worker_count(self) -> int:
+        if self.workers is not None:
+            return self.workers
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+
+    def tolerance(self, objective: float) -> float:
+        """How far below `objective` a bound may lie for the gap to count as closed."""
+        return max(self.abs_gap, self.gap * abs(objective))
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON values; an object is given by its name."""
+        return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+
+
+def _need(name: str, value: Any) -> str | None:
+    """What the option has to be, if `value` is not that."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if name == "gap":
+        return None if is_number and 0 <= value < 1 else "a fraction from 0 to below 1"
+    if name == "abs_gap":
+        return None if is_number and 0 <= value < math.inf else "a number from 0 up"
+    if name == "time_limit":
+        return None if is_number and value >= 0 else "a number from 0 up"
+    if name in _WHOLE_NUMBERS:
+        least, most = _WHOLE_NUMBERS[name]
+        fits = is_number and isinstance(value, Integral) and least <= int(value) <= most
+        return (
+            None if fits else f"a whole number from {least} " + f"to {most}".replace("to inf", "up")
+        )
+    if name == "cuts":
+        fits = isinstance(value, Sequence) and all(callable(cut) for cut in value)
+        return None if fits else "a list of functions of the model"
+    if name in _PROTOCOLS and not isinstance(value, str) and hasattr(value, _PROTOCOLS[name]):
+        return None
+    if name == "rotation" and is_number and math.isfinite(value):
+        return None
+    if name in CHOICES:
+        degrees = " or degrees" if name == "rotation" else ""
+        return None if value in CHOICES[name] else "one of " + ", ".join(CHOICES[name]) + degrees
+    if name == "tightening":
+        return "an object with a method `probes`"
+    return None if isinstance(value, str | os.PathLike) and value != "" else "a path or address"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str):
+        return value
+    return getattr(value, "__name__", type(value).__name__)

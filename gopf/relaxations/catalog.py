@@ -1,0 +1,59 @@
+"""The relaxations that have a name."""
+
+import numpy as np
+
+from gopf.arrays import Floats
+from gopf.boxes import Box
+from gopf.envelopes.rotation import smallest_volume_rotation
+from gopf.network import Network
+from gopf.relaxations.blocks import choose_blocks
+from gopf.relaxations.families.trigonometric import end_phases
+from gopf.relaxations.recipe import Recipe
+
+_SOC = ("angle_limits", "wide_angle_limits", "lifted_nonlinear_cuts")
+_CUTS = (*_SOC, "drop_cuts", "branch_current_cuts")
+_POLAR = ("pair_cones", "voltage_squares", "angle_intervals")
+
+NAMED = {
+    "soc": ("pair_cones", *_SOC),
+    "qc": (*_POLAR, "angle_limits", "qc_envelopes"),
+    "rqc": (*_POLAR, "angle_limits", "rqc_envelopes"),
+    "lrqc": (*_POLAR, "lrqc_envelopes"),
+    "lrqc-tight": ("pair_cones", *_CUTS, "voltage_squares", "helix_hull"),
+    "lrqc-sdp": ("semidefinite_blocks", *_CUTS, "voltage_squares", "helix_hull"),
+}
+CONES_AND_CUTS = ("pair_cones", *_CUTS)
+BLOCKS_AND_CUTS = ("semidefinite_blocks", *_CUTS)
+"""What `auto` builds on: the strengthened relaxations without their hulls."""
+
+LARGEST_BLOCK = 16
+"""The most buses in a block of `lrqc-sdp`."""
+
+
+def named_recipe(
+    name: str,
+    network: Network,
+    box: Box,
+    segments: int = 5,
+    tangents: int = 5,
+    rotation: str | float = "volume",
+) -> Recipe:
+    """`rotation` is in degrees, or `"volume"` for the rule that encloses the least over `box`."""
+    angles = None
+    if name in ("rqc", "lrqc"):
+        if isinstance(rotation, str):
+            angles = _volume_rule(network, box, tangents, is_shared=name == "rqc")
+        else:
+            angles = np.full(len(network.buses), np.radians(rotation % 360))
+    blocks = choose_blocks(network, LARGEST_BLOCK) if name == "lrqc-sdp" else None
+    return Recipe(name, NAMED[name], segments, tangents, angles, blocks)
+
+
+def _volume_rule(network: Network, box: Box, tangents: int, is_shared: bool) -> Floats:
+    pairs, count = network.pairs, len(network.buses)
+    phase_fr, phase_to = end_phases(network, np.zeros(count))
+    lower = np.concatenate([box.angle.lower - phase_fr, phase_to - box.angle.upper])
+    upper = np.concatenate([box.angle.upper - phase_fr, phase_to - box.angle.lower])
+    group = np.zeros(count, int) if is_shared else np.arange(count)
+    ends = group[np.concatenate([pairs.bus_fr, pairs.bus_to])]
+    return smallest_volume_rotation(lower, upper, ends, count, tangents)[group]

@@ -1,0 +1,52 @@
+"""The matrix of voltage products `V_i conj(V_k)` is positive semidefinite: its principal blocks.
+
+Across a stiff branch two voltages are nearly equal, and a block of the products themselves is
+nearly singular. So each block is written for scaled differences of voltages, which is an
+equivalent constraint that solvers handle far better.
+"""
+
+import numpy as np
+
+from gopf.arrays import Floats, Ints
+from gopf.relaxations.blocks import Blocks
+from gopf.relaxations.families.currents import bus_current_cuts, kirchhoff_equalities
+from gopf.relaxations.model import Model
+
+
+def pair_cones(model: Model) -> None:
+    """`wr^2 + wi^2 <= w_fr w_to` for each pair: (5l), (5m) of the paper, and Jabr (2006)."""
+    pairs = model.network.pairs
+    bus = np.column_stack([pairs.bus_fr, pairs.bus_to])
+    scale = np.sqrt(np.maximum(pairs.admittance, 1.0))
+    _differences_semidefinite(model, bus, bus[:, [0, 0]], np.column_stack([scale * 0 + 1, scale]))
+
+
+def semidefinite_blocks(model: Model, blocks: Blocks) -> None:
+    """Each block is semidefinite, and the currents that it determines obey the bus's limits."""
+    starts = np.cumsum(blocks.sizes) - blocks.sizes
+    for order in np.unique(blocks.sizes).tolist():
+        members = starts[blocks.sizes == order][:, None] + np.arange(order)
+        _differences_semidefinite(
+            model, blocks.bus[members], blocks.base[members], blocks.scale[members]
+        )
+    kirchhoff_equalities(model, blocks.idle_bus, blocks.idle_partner)
+    bus_current_cuts(model, blocks.surrounded)
+
+
+def _differences_semidefinite(model: Model, bus: Ints, base: Ints, scale: Floats) -> None:
+    """`u conj(u)' >= 0` for each row: `u_0 = scale V_bus`, and `u_i = scale (V_bus - V_base)`."""
+    order = bus.shape[1]
+    row, column = np.divmod(np.arange(order * order), order)
+    terms = (bus, scale), (base, np.where(np.arange(order) > 0, -scale, 0.0))
+    first, *rest = (
+        model.voltage_product(left[:, row].ravel(), right[:, column].ravel())
+        * (left_weight[:, row] * right_weight[:, column]).ravel()
+        for left, left_weight in terms
+        for right, right_weight in terms
+    )
+    entries = sum(rest, first)
+    if order == 2:
+        cross = entries[1::4]
+        model.squares_at_most("cone", entries[::4].real, entries[3::4].real, cross.real, cross.imag)
+    else:
+        model.semidefinite(f"block{order}", order, entries)

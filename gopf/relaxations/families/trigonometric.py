@@ -1,0 +1,119 @@
+"""Envelopes of the cosine and sine of each pair's angle: the QC, RQC and LRQC relaxations."""
+
+import numpy as np
+
+from gopf.arrays import Floats
+from gopf.boxes import Interval
+from gopf.conic import Affine
+from gopf.envelopes.arcs import cosine_range, sine_range
+from gopf.envelopes.tangents import lines_above_cosine, offset_above_cosine
+from gopf.network import Network
+from gopf.relaxations.families.hulls import VertexWeights, polygon_hull
+from gopf.relaxations.model import Model
+
+
+def angle_intervals(model: Model) -> None:
+    """`lower <= angle <= upper`: (1g) of the paper."""
+    model.nonnegative("angle_above", model.angle - model.box.angle.lower)
+    model.nonnegative("angle_below", model.box.angle.upper - model.angle)
+
+
+def qc_envelopes(model: Model) -> None:
+    """(3), (4), (5j), (5k) and (5n) of the paper, extended to any interval.
+
+    With `m` the largest `|angle|`: `cos <= 1 - (1 - cos m) angle^2 / m^2` (for `m <= pi`), the
+    cosine lies above its chord, and the sine between lines of slope `cos(m / 2)`. On an interval
+    of one sign the sine also has its chord. Each line is moved out until it touches the curve.
+    """
+    angle = model.box.angle
+    phasor, _ = _trilinear_hulls(model, "qc", np.zeros(len(angle.lower)))
+    largest = np.abs(angle).max(axis=0)
+    near = largest <= np.pi
+    root = np.sinc(largest / (2 * np.pi)) / np.sqrt(2)  # sqrt((1 - cos m) / m^2)
+    one = Affine.of_constant(np.ones(near.sum()))
+    model.squares_at_most("qc_cosine", 1 - phasor.real[near], one, (root * model.angle)[near])
+
+    shrink = np.sinc(angle.width / (2 * np.pi))
+    every, one_signed = np.full(len(near), True), angle.lower * angle.upper >= 0
+    sine_slope, sine_chord = np.cos(largest / 2), np.cos(angle.middle) * shrink
+    for name, phase, slope, where in (
+        ("cosine_chord", np.pi, np.sin(angle.middle) * shrink, every),
+        ("sine_above", np.pi / 2, sine_slope, every),
+        ("sine_below", -np.pi / 2, -sine_slope, every),
+        ("sine_chord_above", np.pi / 2, sine_chord, one_signed),
+        ("sine_chord_below", -np.pi / 2, -sine_chord, one_signed),
+    ):
+        offset = offset_above_cosine(angle.lower - phase, angle.upper - phase, slope)
+        line = slope * (model.angle - phase) + offset
+        model.nonnegative(f"qc_{name}", (line - (phasor * np.exp(-1j * phase)).real)[where])
+
+
+def rqc_envelopes(model: Model, rotation: Floats, tangents: int) -> None:
+    """(10p) and (10q) of the paper: linked trilinear hulls in the rotated frame of each end."""
+    magnitudes = []
+    for end, phase in zip(("fr", "to"), end_phases(model.network, rotation), strict=True):
+        phasor, magnitude = _trilinear_hulls(model, f"rqc_{end}", phase)
+        _tangent_envelopes(model, f"rqc_{end}", phasor, phase, tangents)
+        magnitudes.append(magnitude)
+    model.zero("rqc_link", magnitudes[0] - magnitudes[1])
+
+
+def lrqc_envelopes(model: Model, rotation: Floats, tangents: int, segments: int) -> None:
+    """(13) and (14i) of the paper: the arc polygon, and tangent envelopes for both ends."""
+    phasor = polygon_hull(model, segments)
+    for end, phase in zip(("fr", "to"), end_phases(model.network, rotation), strict=True):
+        _tangent_envelopes(model, f"lrqc_{end}", phasor * np.exp(-1j * phase), phase, tangents)
+
+
+def end_phases(network: Network, rotation: Floats) -> tuple[Floats, Floats]:
+    """The flows at a pair's two ends are sinusoids of `angle - phase`: (9) of the paper.
+
+    The phases are `delta + psi_fr` and `-(delta + psi_to)`, with `delta` the argument of the pair's
+    series admittance and `psi` the rotation at each bus.
+    """
+    pairs, y = network.pairs, network.branches.admittances
+    forward, backward = np.zeros((2, len(pairs)), complex)
+    np.subtract.at(forward, pairs.of_branch, np.where(pairs.is_opposed, y.tf, y.ft))
+    np.subtract.at(backward, pairs.of_branch, np.where(pairs.is_opposed, y.ft, y.tf))
+    return np.angle(forward) + rotation[pairs.bus_fr], -np.angle(backward) - rotation[pairs.bus_to]
+
+
+def _tangent_envelopes(model: Model, name: str, phasor: Affine, phase: Floats, count: int) -> None:
+    """`phasor = exp(j (angle - phase))`: `count` lines on each side of its cosine and its sine."""
+    angle = model.box.angle
+    quarter = np.repeat(np.arange(4) * np.pi / 2, len(phase))
+    pair = np.tile(np.arange(len(phase)), 4)
+    shift = phase[pair] + quarter
+    slope, offset = lines_above_cosine(angle.lower[pair] - shift, angle.upper[pair] - shift, count)
+    argument, value = model.angle[pair] - shift, (phasor[pair] * np.exp(-1j * quarter)).real
+    each = np.repeat(np.arange(len(pair)), count)
+    model.nonnegative(
+        f"{name}_tangent", slope.ravel() * argument[each] + offset.ravel() - value[each]
+    )
+
+
+def _trilinear_hulls(model: Model, name: str, phase: Floats) -> tuple[Affine, Affine]:
+    """The hulls of `vm_fr vm_to cos` and `vm_fr vm_to sin` of `angle - phase`, 8 points each.
+
+    The linking constraint gives both the same `vm_fr vm_to`. Returns `cos + j sin` and that.
+    """
+    angle = model.box.angle
+    pair = np.arange(len(phase))
+    turned = model.product * np.exp(-1j * phase)
+    values, magnitudes = [], []
+    for part, span, product in (
+        ("cos", cosine_range, turned.real),
+        ("sin", sine_range, turned.imag),
+    ):
+        ends = Interval(*span(angle.lower - phase, angle.upper - phase))
+        value = model.variables(
+            f"{name}_{part}", ends.lower - 1e-12, ends.upper + 1e-12, False, False
+        )
+        vertices = np.column_stack(ends)
+        weights = VertexWeights(model, f"{name}_{part}_weight", pair, 2)
+        model.zero(f"{name}_{part}_product", weights.scaled_vertex(vertices) - product)
+        model.zero(f"{name}_{part}_value", weights.vertex(vertices) - value)
+        values.append(value)
+        magnitudes.append(weights.scaled_vertex(np.ones_like(vertices)))
+    model.zero(f"{name}_link", magnitudes[0] - magnitudes[1])
+    return values[0] + 1j * values[1], magnitudes[0]

@@ -1,0 +1,139 @@
+"""The variables that constraint families share."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gopf.arrays import Complexes, Floats, Ints
+from gopf.boxes import Box, Interval, Kind
+from gopf.boxes.cycles import AngleTree
+from gopf.conic import Affine, ProgramBuilder
+from gopf.envelopes.arcs import cosine_range, product_range, sine_range
+from gopf.network import Network
+
+_ROOM = 1e-12
+"""Added to each side of a range that is computed, against rounding."""
+
+
+class BranchEnds(NamedTuple):
+    """All from ends, then all to ends. `I = own V_bus + mutual V_far`."""
+
+    bus: Ints
+    far: Ints
+    own: Complexes
+    mutual: Complexes
+    rate: Floats
+
+    @staticmethod
+    def of(network: Network) -> "BranchEnds":
+        branches = network.branches
+        y = branches.admittances
+        return BranchEnds(
+            np.concatenate([branches.bus_fr, branches.bus_to]),
+            np.concatenate([branches.bus_to, branches.bus_fr]),
+            np.concatenate([y.ff, y.tt]),
+            np.concatenate([y.ft, y.tf]),
+            np.tile(branches.rate, 2),
+        )
+
+
+class Model(ProgramBuilder):
+    """One relaxation of a network over a box, while it is being written.
+
+    `w` is `vm^2` at each bus, `product` is `wr + j wi = V_fr conj(V_to)` at each pair, and
+    `output` is every `pg`, then every `qg`. `vm` and `angle` appear when a family first uses them.
+    """
+
+    def __init__(self, network: Network, box: Box) -> None:
+        super().__init__()
+        self.network, self.box = network, box
+        self.ends = BranchEnds.of(network)
+        self.cost = Affine.of_constant(0.0)
+        self.gains_from = {Kind.VM, Kind.ANGLE}
+        """The coordinates worth narrowing; a family that uses others adds them here."""
+        self.w = self.variables("w", box.vm.lower**2, box.vm.upper**2)
+        self.output = self.variables("output", *box.output)
+        self._product_keys = np.zeros(0, np.int64)
+        self._products = Affine.of_constant(np.zeros(0, complex))
+        pairs = network.pairs
+        self.product = self._new_products("", pairs.bus_fr, pairs.bus_to, box.angle)
+
+    @cached_property
+    def vm(self) -> Affine:
+        return self.variables("vm", *self.box.vm, impose_lower=False, impose_upper=False)
+
+    @cached_property
+    def angle(self) -> Affine:
+        """The angle of each pair: a difference of bus angles, once its winding is known.
+
+        Its interval is not imposed here; the envelopes that use it do that.
+        """
+        pairs, tree = self.network.pairs, self._tree
+        fixed = self.network.buses.is_reference
+        start = self.network.buses.va_start
+        lower, upper = (np.where(fixed, start, end) for end in tree.bus_angles)
+        va = self.variables("va", lower, upper, fixed, fixed)
+        is_known, winding = tree.windings()
+        free = self.variables("angle", *self.box.angle.at(~is_known), False, False)
+        known = (va[pairs.bus_fr] - va[pairs.bus_to] + winding)[is_known]
+        return Affine.concatenate([known, free])[np.argsort(np.argsort(~is_known, kind="stable"))]
+
+    @cached_property
+    def flow(self) -> Affine:
+        """The complex power that enters each of `ends`."""
+        ends = self.ends
+        return ends.own.conj() * self.w[ends.bus] + ends.mutual.conj() * self._end_products
+
+    @cached_property
+    def squared_current(self) -> Affine:
+        """`|I|^2` at each of `ends`."""
+        ends = self.ends
+        cross = 2 * ends.own * ends.mutual.conj() * self._end_products
+        own, mutual = abs(ends.own) ** 2, abs(ends.mutual) ** 2
+        return own * self.w[ends.bus] + mutual * self.w[ends.far] + cross.real
+
+    def voltage_product(self, first: Ints, second: Ints) -> Affine:
+        """`V_first conj(V_second)` for any buses; a new variable the first time it is asked for."""
+        count = len(self.w)
+        keys = self._key(first, second)
+        missing = np.setdiff1d(keys[first != second], self._product_keys)
+        if len(missing):
+            low, high = np.divmod(missing, count)
+            self._new_products("_fill", low, high, self._tree.difference(low, high))
+        known = np.concatenate([np.arange(count) * (count + 1), self._product_keys])
+        order = np.argsort(known)
+        place = order[np.searchsorted(known, keys, sorter=order)]
+        return Affine.concatenate([self.w, self._products])[place].conj(first > second)
+
+    @property
+    def has_angles(self) -> bool:
+        return "angle" in vars(self)
+
+    def magnitude_range(self, first: ArrayLike, second: ArrayLike) -> Interval:
+        """The range of `vm_first vm_second`."""
+        a, b = self.box.vm.at(first), self.box.vm.at(second)
+        return Interval(a.lower * b.lower, a.upper * b.upper)
+
+    @cached_property
+    def _tree(self) -> AngleTree:
+        return AngleTree(self.network, self.box.angle)
+
+    @cached_property
+    def _end_products(self) -> Affine:
+        return self.voltage_product(self.ends.bus, self.ends.far)
+
+    def _key(self, first: Ints, second: Ints) -> Ints:
+        return np.minimum(first, second).astype(np.int64) * len(self.w) + np.maximum(first, second)
+
+    def _new_products(self, suffix: str, first: Ints, second: Ints, angle: Interval) -> Affine:
+        magnitude = self.magnitude_range(first, second)
+        parts = []
+        for name, trigonometric in (("wr", cosine_range), ("wi", sine_range)):
+            lower, upper = product_range(magnitude, trigonometric(*angle))
+            parts.append(self.variables(name + suffix, lower - _ROOM, upper + _ROOM, False, False))
+        product = parts[0] + 1j * parts[1]
+        self._product_keys = np.concatenate([self._product_keys, self._key(first, second)])
+        self._products = Affine.concatenate([self._products, product.conj(first > second)])
+        return product

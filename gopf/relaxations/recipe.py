@@ -1,0 +1,76 @@
+"""A relaxation is a list of constraint families, with their parameters."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+from gopf.arrays import Floats
+from gopf.boxes import Box
+from gopf.conic import ConicProgram
+from gopf.network import Network
+from gopf.relaxations.blocks import Blocks
+from gopf.relaxations.families import cones, currents, cuts, dispatch, hulls, trigonometric
+from gopf.relaxations.model import Model
+
+
+class Relaxation(Protocol):
+    """Adds constraints that every AC-feasible point of `model.box` satisfies.
+
+    The cost, the power balance and the limits on generators and flows are already in the model.
+    A plain function will do. A single cut has the same form.
+    """
+
+    def __call__(self, model: Model, /) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """A built-in relaxation as plain data, which a certificate can carry."""
+
+    name: str
+    families: tuple[str, ...]
+    segments: int = 5
+    tangents: int = 5
+    rotation: Floats | None = None
+    blocks: Blocks | None = None
+
+    def __call__(self, model: Model, /) -> None:
+        for name in self.families:
+            family, *parameters = FAMILIES[name]
+            family(model, *(getattr(self, parameter) for parameter in parameters))
+
+
+FAMILIES: dict[str, tuple[Callable[..., None], *tuple[str, ...]]] = {
+    "pair_cones": (cones.pair_cones,),
+    "semidefinite_blocks": (cones.semidefinite_blocks, "blocks"),
+    "angle_limits": (cuts.angle_limits,),
+    "wide_angle_limits": (cuts.wide_angle_limits,),
+    "lifted_nonlinear_cuts": (cuts.lifted_nonlinear_cuts,),
+    "drop_cuts": (cuts.drop_cuts,),
+    "angle_links": (cuts.angle_links,),
+    "branch_current_cuts": (currents.branch_current_cuts,),
+    "voltage_squares": (hulls.voltage_squares,),
+    "helix_hull": (hulls.helix_hull, "segments"),
+    "angle_intervals": (trigonometric.angle_intervals,),
+    "qc_envelopes": (trigonometric.qc_envelopes,),
+    "rqc_envelopes": (trigonometric.rqc_envelopes, "rotation", "tangents"),
+    "lrqc_envelopes": (trigonometric.lrqc_envelopes, "rotation", "tangents", "segments"),
+}
+"""Each family, and the fields of a `Recipe` that it takes after the model."""
+
+
+def formulate(
+    network: Network, box: Box, relaxation: Relaxation, cuts: Iterable[Relaxation] = ()
+) -> tuple[Model, ConicProgram]:
+    """The conic program whose minimum is at most the cost of any AC-feasible point of the box."""
+    model = Model(network, box)
+    for family in (
+        dispatch.generation_cost,
+        dispatch.power_balance,
+        dispatch.capability,
+        dispatch.flow_limits,
+        relaxation,
+        *cuts,
+    ):
+        family(model)
+    return model, model.build(model.cost)

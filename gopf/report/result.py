@@ -1,0 +1,126 @@
+"""The result of a solve, and its JSON form."""
+
+import json
+import platform
+from dataclasses import asdict, dataclass, field, fields
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from gopf.arrays import Floats
+from gopf.gaps import finite, relative_gap
+from gopf.matpower import Case
+from gopf.network import Network, OperatingPoint
+from gopf.network.check import max_violation
+from gopf.search.context import Context
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Result:
+    """The fields are the keys of the JSON result, which `docs/formats.md` describes."""
+
+    status: str
+    termination: str
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    root_bound: float | None
+    nodes: int
+    seconds: float
+    max_violation: float | None
+    warnings: list[str]
+    write_errors: list[str]
+    case: dict[str, Any] = field(repr=False)
+    options: dict[str, Any] = field(repr=False)
+    versions: dict[str, str | None] = field(repr=False)
+    phase_seconds: dict[str, float] = field(repr=False)
+    statistics: dict[str, Any] = field(repr=False)
+    solution: dict[str, list[dict[str, Any]]] | None = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return {"format_version": FORMAT_VERSION, **values}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+
+def result_of(case: Case, context: Context, termination: str) -> Result:
+    network, point = case.network, context.tree.incumbent
+    claim = context.tree.claim()
+    objective, bound = finite(claim.objective), finite(claim.bound)
+    status = {"gap_reached": "optimal", "infeasible": "infeasible"}.get(termination)
+    statistics = asdict(context.statistics) | {"workers": context.executor.slots}
+    root_bound = finite(context.tree.root_bound)
+    return Result(
+        status=status or ("unknown" if point is None else "feasible"),
+        termination=termination,
+        objective=objective,
+        bound=bound,
+        gap=relative_gap(objective, bound),
+        root_bound=root_bound if root_bound is None else min(root_bound, claim.bound),
+        nodes=context.nodes,
+        seconds=context.limits.seconds,
+        max_violation=None if point is None else max_violation(network, point),
+        warnings=list(case.warnings),
+        write_errors=list(context.ledger.write_errors),
+        case={"name": case.name, "sha256": network.digest},
+        options=context.options.to_dict(),
+        versions=_versions(),
+        phase_seconds=statistics.pop("phase_seconds"),
+        statistics=statistics,
+        solution=None if point is None else _solution(network, point),
+    )
+
+
+def _solution(network: Network, point: OperatingPoint) -> dict[str, list[dict[str, Any]]]:
+    base, buses, generators = network.base_mva, network.buses, network.generators
+    s_fr, s_to = point.flows(network)
+
+    def per_megawatt(prices: Floats | None) -> Any:
+        return np.array([None] * len(buses) if prices is None else [*map(finite, prices / base)])
+
+    return {
+        "bus": _rows(
+            id=buses.id,
+            vm=point.vm,
+            va_deg=np.degrees(point.va),
+            price_p=per_megawatt(point.price_p),
+            price_q=per_megawatt(point.price_q),
+        ),
+        "gen": _rows(
+            row=generators.row,
+            bus=buses.id[generators.bus],
+            pg_mw=point.pg * base,
+            qg_mvar=point.qg * base,
+        ),
+        "branch": _rows(
+            row=network.branches.row,
+            pf_mw=s_fr.real * base,
+            qf_mvar=s_fr.imag * base,
+            pt_mw=s_to.real * base,
+            qt_mvar=s_to.imag * base,
+        ),
+    }
+
+
+def _rows(**columns: Any) -> list[dict[str, Any]]:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _versions() -> dict[str, str | None]:
+    def version(*distributions: str) -> str | None:
+        for name in distributions:
+            try:
+                return metadata.version(name)
+            except metadata.PackageNotFoundError:
+                continue
+        return None
+
+    packages = {name: version(name) for name in ("gopf", "clarabel", "numpy", "scipy")}
+    cyipopt = version("cyipopt-wheels", "cyipopt")
+    return packages | {"cyipopt": cyipopt, "python": platform.python_version()}

@@ -1,0 +1,52 @@
+"""Numbers and results as people read them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gopf.report.result import Result
+
+
+def cost(value: float | None) -> str:
+    return "-" if value is None else f"{value:.9g}"
+
+
+def percent(gap: float | None) -> str:
+    if gap is None:
+        return "-"
+    return f"{100 * gap:.4f}%" if gap == 0 or 1e-6 <= abs(gap) < 100 else f"{100 * gap:.1e}%"
+
+
+def printable(text: str) -> str:
+    """One line that cannot steer a terminal, whatever a file name or a case put in it."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def aligned(rows: list[tuple[str, ...]]) -> str:
+    """A table whose first column is flush left, and the others flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )
+
+
+def summary(result: Result) -> str:
+    lines = {
+        "case": printable(result.case["name"]),
+        "status": f"{result.status} ({result.termination.replace('_', ' ')})",
+        "objective": cost(result.objective),
+        "bound": cost(result.bound),
+        "gap": percent(result.gap),
+        "root bound": cost(result.root_bound),
+        "nodes": str(result.nodes),
+        "time": f"{result.seconds:.2f} s",
+    }
+    if result.solution is not None:
+        generators, voltages = result.solution["gen"], [b["vm"] for b in result.solution["bus"]]
+        active, reactive = (sum(g[key] for g in generators) for key in ("pg_mw", "qg_mvar"))
+        lines["generation"] = f"{active:.2f} MW, {reactive:.2f} MVAr"
+        lines["voltages"] = f"{min(voltages):.4f} to {max(voltages):.4f} pu"
+        lines["violation"] = f"{result.max_violation:.1e} pu"
+    labelled = [*lines.items(), *(("warning", printable(text)) for text in result.warnings)]
+    return "\n".join(f"{label:<11} {value}" for label, value in labelled)

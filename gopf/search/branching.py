@@ -1,0 +1,54 @@
+"""Where to split a node."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from gopf.search.rules import Branch, BranchingRule, Node
+from gopf.search.tune import T
+
+_CANDIDATES = 12
+
+
+def split_near_relaxed(node: Node, coordinate: int) -> Branch:
+    """Between the relaxed value and the middle: both children lose the point, and both shrink."""
+    middle = (node.box.lower[coordinate] + node.box.upper[coordinate]) / 2
+    a = T.get("sp", 0.5)
+    return Branch(coordinate, float((1 - a) * middle + a * node.values[coordinate]))
+
+
+class MostViolated:
+    """The coordinate with the largest share of the relaxed point's violation."""
+
+    def choose(self, node: Node, /) -> Branch | None:
+        coordinate = int(np.argmax(node.violation))
+        return split_near_relaxed(node, coordinate) if node.violation[coordinate] > 0 else None
+
+
+class PseudoCost:
+    """The violation, times the rise in the bound per violation that this coordinate has given.
+
+    A coordinate that has not been tried is credited with the best average of any.
+    """
+
+    def __init__(self) -> None:
+        self._gain: defaultdict[int, float] = defaultdict(float)
+        self._violation: defaultdict[int, float] = defaultdict(float)
+
+    def choose(self, node: Node, /) -> Branch | None:
+        candidates = np.argsort(-node.violation, kind="stable")[:_CANDIDATES].tolist()
+        rates = {c: self._gain[c] / self._violation[c] for c in candidates if c in self._gain}
+        best = max(rates.values(), default=0.0) or 1.0
+        # The floor keeps a coordinate that once gave nothing from being ignored for ever.
+        coordinate = max(
+            candidates, key=lambda c: node.violation[c] * max(rates.get(c, best), best / 20)
+        )
+        return split_near_relaxed(node, coordinate) if node.violation[coordinate] > 0 else None
+
+    def observe(self, parent: Node, branch: Branch, child_bound: float) -> None:
+        if np.isfinite(child_bound - parent.bound):
+            self._gain[branch.coordinate] += child_bound - parent.bound
+            self._violation[branch.coordinate] += parent.violation[branch.coordinate]
+
+
+BRANCHINGS: dict[str, type[BranchingRule]] = {"violation": MostViolated, "pseudocost": PseudoCost}

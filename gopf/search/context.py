@@ -1,0 +1,95 @@
+"""The state that the whole search shares."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gopf.certificate import steps
+from gopf.gaps import finite, relative_gap
+from gopf.network import OperatingPoint
+from gopf.options import Options
+from gopf.relaxations import Relaxation
+from gopf.search.branching import BRANCHINGS
+from gopf.search.events import Event
+from gopf.search.executors.base import Executor
+from gopf.search.incumbents import StartingPoints, typical_cost
+from gopf.search.ledger import Ledger
+from gopf.search.limits import Limits
+from gopf.search.scheduler import Routine, Scheduler
+from gopf.search.statistics import Statistics
+from gopf.search.tasks import LocalTask
+from gopf.search.tightening import MostViolatedFirst
+
+_IMPROVEMENT = 1e-9
+"""The share by which a point must be cheaper to replace the incumbent."""
+
+
+class Context:
+    def __init__(
+        self,
+        options: Options,
+        ledger: Ledger,
+        limits: Limits,
+        executor: Executor,
+        observe: Callable[[Event], object],
+    ) -> None:
+        self.options, self.ledger, self.limits, self.executor = options, ledger, limits, executor
+        self.tree, self.network = ledger.tree, ledger.tree.network
+        self.statistics = Statistics()
+        self.scheduler = Scheduler(executor, limits, self.statistics.count)
+        self.starts = StartingPoints(self.network, options.seed)
+        rule = options.branching
+        self.branching = BRANCHINGS[rule]() if isinstance(rule, str) else rule
+        self.tightening = options.tightening or MostViolatedFirst()
+        self.relaxation: int | None = None
+        """The number of the relaxation in use, once the first node has chosen it."""
+        self.nodes = 0
+        self._observe = observe
+        self._typical_cost = typical_cost(self.network)
+
+    @property
+    def is_closed(self) -> bool:
+        return self.tree.bound >= self.ledger.target()
+
+    @property
+    def is_stopping(self) -> bool:
+        return self.limits.reason() is not None
+
+    @property
+    def cost_scale(self) -> float:
+        """The size of the objective, also where it is near zero by cancellation."""
+        if self.tree.objective == np.inf:
+            return self._typical_cost
+        return max(abs(self.tree.objective), 1e-6 * self._typical_cost)
+
+    def define(self, relaxation: Relaxation) -> int:
+        number = self.ledger.define(relaxation)
+        self.executor.define(number, relaxation)
+        return number
+
+    def search_locally(self, task: LocalTask) -> Routine[None]:
+        point: OperatingPoint | None
+        (point,) = yield [task]
+        if point is not None:
+            cost = point.cost(self.network)
+            if cost + _IMPROVEMENT * abs(cost) < self.tree.objective:
+                self.ledger.record(steps.Incumbent(point))
+                self.emit("incumbent", origin=task.origin)
+
+    def emit(self, kind: str, **details: Any) -> None:
+        claim = self.tree.claim()
+        objective, bound = finite(claim.objective), finite(claim.bound)
+        event = Event(
+            kind=kind,
+            seconds=self.limits.seconds,
+            nodes=self.nodes,
+            open_nodes=len(self.tree.leaves),
+            solves=self.statistics.conic_solves,
+            objective=objective,
+            bound=bound,
+            gap=relative_gap(objective, bound),
+            details=details,
+        )
+        if self._observe(event):
+            self.limits.ask_to_stop()

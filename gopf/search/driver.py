@@ -1,0 +1,75 @@
+"""The branch-and-bound loop."""
+
+import heapq
+from typing import Any
+
+import numpy as np
+
+from gopf.search.context import Context
+from gopf.search.node import NodeWork, Origin
+from gopf.search.rules import OpenNode
+from gopf.search.scheduler import Routine
+from gopf.search.selection import SELECTIONS
+
+_LOCAL_FIRST_UP_TO = 500
+"""Buses up to which the first bound waits for Ipopt, whose cost gives the objective its scale."""
+
+
+class Driver:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        rule = context.options.node_selection
+        self._selection = SELECTIONS[rule]() if isinstance(rule, str) else rule
+        self._open: list[tuple[Any, int, Origin | None]] = []
+        self._active = 0
+        for node in context.tree.leaves:
+            self._enqueue(node, None)
+
+    def run(self) -> str:
+        """Search until the gap is closed or a limit is met, and say which."""
+        context, scheduler = self._context, self._context.scheduler
+        if context.tree.incumbent is None:
+            scheduler.start(context.search_locally(context.starts.first()))
+        while not context.is_stopping and not (context.is_closed and not self._active):
+            while scheduler.wants_work() and self._may_start_node():
+                _, node, origin = heapq.heappop(self._open)
+                scheduler.start(self._explore(node, origin))
+            if scheduler.is_idle:
+                break
+            scheduler.step()
+            context.ledger.save_if_due()
+        termination = context.limits.reason() or self._why_exhausted()
+        context.limits.ask_to_stop()
+        scheduler.wind_down()
+        if context.is_closed:
+            return "infeasible" if context.tree.objective == np.inf else "gap_reached"
+        return termination
+
+    def _may_start_node(self) -> bool:
+        context = self._context
+        if not self._open or context.is_stopping or self._is_at_node_limit():
+            return False
+        if context.relaxation is None:
+            is_large = len(context.network.buses) > _LOCAL_FIRST_UP_TO
+            return not self._active and (is_large or context.scheduler.is_idle)
+        return True
+
+    def _explore(self, node: int, origin: Origin | None) -> Routine[None]:
+        self._active += 1
+        work = NodeWork(self._context, node, origin)
+        yield from work.run()
+        for child, its_origin in work.children.items():
+            self._enqueue(child, its_origin)
+        self._active -= 1
+
+    def _enqueue(self, node: int, origin: Origin | None) -> None:
+        leaf = self._context.tree.leaves[node]
+        priority = self._selection.priority(OpenNode(node, leaf.box, leaf.bound, leaf.depth))
+        heapq.heappush(self._open, (priority, node, origin))
+
+    def _is_at_node_limit(self) -> bool:
+        limit = self._context.options.node_limit
+        return limit is not None and self._context.nodes + self._active >= limit
+
+    def _why_exhausted(self) -> str:
+        return "node_limit" if self._open and self._is_at_node_limit() else "numerical_trouble"

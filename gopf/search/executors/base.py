@@ -1,0 +1,101 @@
+"""The executor interface, and the executor that runs tasks in this process."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from gopf.relaxations import Relaxation
+from gopf.search.tasks import Task, Workspace
+
+MOST_TRIES = 3
+"""A task that loses its worker this often counts as a failed solve."""
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A task, and the seconds it may take."""
+
+    ticket: int
+    task: Task
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Done:
+    """`value` is the task's result, or `None` if there is none."""
+
+    ticket: int
+    value: Any = None
+    seconds: float = 0.0
+
+
+class Executor(Protocol):
+    lost_workers: int
+
+    @property
+    def slots(self) -> int:
+        """How many jobs can run side by side."""
+
+    def has_room(self) -> bool:
+        """Whether a job submitted now would start at once."""
+
+    def define(self, number: int, relaxation: Relaxation) -> None:
+        """Make a relaxation known to the tasks that name it by `number`."""
+
+    def submit(self, job: Job) -> None: ...
+
+    def collect(self, timeout: float) -> list[Done]:
+        """The jobs that have ended, after waiting up to `timeout` seconds for one."""
+
+    def interrupt(self) -> None:
+        """Ask running jobs to return what they have."""
+
+    def close(self) -> None: ...
+
+
+def run_job(
+    job: Job, space: Workspace, relaxation: Any, should_stop: Callable[[], bool] = lambda: False
+) -> Done:
+    started = polled = time.monotonic()
+
+    def is_over() -> bool:
+        # Stop if one more iteration, as long as the last, would end too late to be of use.
+        nonlocal polled
+        previous, polled = polled, time.monotonic()
+        return should_stop() or 2 * polled - previous > started + job.seconds
+
+    value = job.task.run(space, relaxation, is_over)
+    return Done(job.ticket, value, time.monotonic() - started)
+
+
+class InlineExecutor:
+    slots = 1
+    lost_workers = 0
+
+    def __init__(self, space: Workspace, should_stop: Callable[[], bool]) -> None:
+        self._space, self._should_stop = space, should_stop
+        self._relaxations: dict[int | None, Relaxation] = {}
+        self._job: Job | None = None
+
+    def has_room(self) -> bool:
+        return self._job is None
+
+    def define(self, number: int, relaxation: Relaxation) -> None:
+        self._relaxations[number] = relaxation
+
+    def submit(self, job: Job) -> None:
+        self._job = job
+
+    def collect(self, timeout: float) -> list[Done]:
+        job, self._job = self._job, None
+        if job is None:
+            return []
+        relaxation = self._relaxations.get(job.task.relaxation)
+        return [run_job(job, self._space, relaxation, self._should_stop)]
+
+    def interrupt(self) -> None:
+        """A job here polls `should_stop` itself."""
+
+    def close(self) -> None:
+        """There is nothing to release."""

@@ -1,0 +1,169 @@
+"""Local worker processes.
+
+They are fresh interpreters that import only gopf. Unlike those of `multiprocessing`, they need no
+`__main__` guard in the user's script, work from a notebook, and can be lost one at a time.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+import time
+from collections import Counter, deque
+from contextlib import suppress
+
+import cloudpickle
+
+from gopf.errors import InputError
+from gopf.relaxations import Relaxation
+from gopf.search.executors import pipes
+from gopf.search.executors.base import MOST_TRIES, Done, InlineExecutor, Job
+from gopf.search.tasks import Workspace
+from gopf.threads import ONE_THREAD
+
+_INLINE_SECONDS = 0.1
+"""A run shorter than this starts no worker."""
+
+
+class _Worker:
+    def __init__(self, inbox: "queue.SimpleQueue[tuple[_Worker, bytes | None]]") -> None:
+        self.is_ready = False
+        self.job: Job | None = None
+        self.knows: set[object] = set()
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "gopf.search.executors.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            # A Ctrl-C on the terminal is for the main process to handle.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        threading.Thread(target=self._listen, args=(inbox,), daemon=True).start()
+
+    def send(self, message: bytes) -> None:
+        assert self._process.stdin is not None
+        with suppress(OSError):  # the listener reports a worker that has died
+            pipes.send(self._process.stdin, message)
+
+    def kill(self) -> None:
+        assert self._process.stdin is not None
+        self._process.kill()
+        self._process.wait()
+        with suppress(OSError):
+            self._process.stdin.close()
+
+    def _listen(self, inbox: "queue.SimpleQueue[tuple[_Worker, bytes | None]]") -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as stream:
+            for message in pipes.receive(stream):
+                inbox.put((self, message))
+        inbox.put((self, None))
+
+
+class ProcessPool:
+    """With `begins_inline`, jobs run in this process until a worker is ready.
+
+    They also do if no worker can be started.
+    """
+
+    def __init__(
+        self, space: Workspace, size: int, inline: InlineExecutor, begins_inline: bool
+    ) -> None:
+        self.slots = size
+        self.lost_workers = 0
+        self._inline, self._begins_inline = inline, begins_inline
+        self._start_at = time.monotonic() + (_INLINE_SECONDS if begins_inline else 0.0)
+        self._shared: dict[object, bytes] = {}
+        self._share("workspace", space)
+        self._workers: list[_Worker] = []
+        self._inbox: queue.SimpleQueue[tuple[_Worker, bytes | None]] = queue.SimpleQueue()
+        self._waiting: deque[Job] = deque()
+        self._tries: Counter[int] = Counter()
+        self._failed_starts = 0
+
+    def has_room(self) -> bool:
+        idle = sum(worker.is_ready and worker.job is None for worker in self._workers)
+        return len(self._waiting) < (1 if self._runs_inline() else idle)
+
+    def define(self, number: int, relaxation: Relaxation) -> None:
+        self._inline.define(number, relaxation)
+        self._share(number, relaxation)
+
+    def submit(self, job: Job) -> None:
+        self._waiting.append(job)
+        self._dispatch()
+
+    def collect(self, timeout: float) -> list[Done]:
+        self._start_workers()
+        if self._waiting and self._runs_inline() and self._inbox.empty():
+            self._inline.submit(self._waiting.popleft())
+            return self._inline.collect(timeout)
+        done = []
+        with suppress(queue.Empty):
+            done += self._read(*self._inbox.get(timeout=timeout))
+            while True:
+                done += self._read(*self._inbox.get_nowait())
+        self._dispatch()
+        return done
+
+    def interrupt(self) -> None:
+        for worker in self._workers:
+            if worker.job is not None:
+                worker.send(pipes.INTERRUPT)
+
+    def close(self) -> None:
+        while self._workers:
+            self._workers.pop().kill()
+
+    def _share(self, key: object, value: object) -> None:
+        try:
+            self._shared[key] = cloudpickle.dumps((key, value))
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(f"cannot send a cut to a worker ({error}); use workers=1") from None
+
+    def _runs_inline(self) -> bool:
+        may = self._begins_inline or self._failed_starts >= MOST_TRIES
+        return may and not any(worker.is_ready for worker in self._workers)
+
+    def _start_workers(self) -> None:
+        if time.monotonic() < self._start_at:
+            return
+        while len(self._workers) < self.slots and self._failed_starts < MOST_TRIES:
+            try:
+                self._workers.append(_Worker(self._inbox))
+            except OSError:
+                self._failed_starts += 1
+
+    def _dispatch(self) -> None:
+        for worker in self._workers:
+            if self._waiting and worker.is_ready and worker.job is None:
+                worker.job = self._waiting.popleft()
+                for key in {"workspace", worker.job.task.relaxation} - worker.knows - {None}:
+                    worker.send(self._shared[key])
+                    worker.knows.add(key)
+                worker.send(pickle.dumps(worker.job))
+
+    def _read(self, worker: _Worker, message: bytes | None) -> list[Done]:
+        if message is None:
+            return self._bury(worker)
+        reply = pickle.loads(message)
+        if isinstance(reply, Exception):
+            raise reply
+        worker.is_ready, worker.job = True, None
+        return [reply] if isinstance(reply, Done) else []
+
+    def _bury(self, worker: _Worker) -> list[Done]:
+        worker.kill()
+        self._workers.remove(worker)
+        self.lost_workers += 1
+        self._failed_starts += not worker.is_ready
+        if worker.job is None:
+            return []
+        self._tries[worker.job.ticket] += 1
+        if self._tries[worker.job.ticket] >= MOST_TRIES:
+            return [Done(worker.job.ticket)]
+        self._waiting.appendleft(worker.job)
+        return []

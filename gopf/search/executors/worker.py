@@ -1,0 +1,59 @@
+"""A worker process: reads jobs from standard input and writes their results to standard output."""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+import traceback
+from typing import Any
+
+import cloudpickle
+
+from gopf.conic.backends import load_backend
+from gopf.search.executors import pipes
+from gopf.search.executors.base import Job, run_job
+
+
+def serve() -> None:
+    results = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a library or a user's cut prints must not reach the pipe
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    interrupted = threading.Event()
+    threading.Thread(target=_listen, args=(inbox, interrupted), daemon=True).start()
+    load_backend("clarabel")
+    shared: dict[object, Any] = {}
+    reply: object = "ready"
+    while True:
+        try:
+            if reply is not None:
+                pipes.send(results, cloudpickle.dumps(reply))
+        except OSError:
+            os._exit(0)
+        try:
+            reply = _handle(pickle.loads(inbox.get()), shared, interrupted)
+        except Exception as error:
+            error.add_note("In a worker:\n" + traceback.format_exc())
+            reply = error
+
+
+def _handle(message: Any, shared: dict[object, Any], interrupted: threading.Event) -> object:
+    if isinstance(message, Job):
+        relaxation = shared.get(message.task.relaxation)
+        return run_job(message, shared["workspace"], relaxation, interrupted.is_set)
+    key, shared[key] = message
+    return None
+
+
+def _listen(inbox: queue.SimpleQueue[bytes], interrupted: threading.Event) -> None:
+    for message in pipes.receive(sys.stdin.buffer):
+        if message == pipes.INTERRUPT:
+            interrupted.set()
+        else:
+            inbox.put(message)
+    # The pipe closes however the main process ends, even by SIGKILL.
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    serve()

@@ -1,0 +1,45 @@
+"""When to run Ipopt, and from where."""
+
+import numpy as np
+
+from gopf.local import file_start, flat_start, random_start
+from gopf.network import Network
+from gopf.search.relaxed import RelaxedPoint
+from gopf.search.tasks import LocalTask
+
+
+class StartingPoints:
+    """Keeps local solves to a small and shrinking share of the conic solves."""
+
+    def __init__(self, network: Network, seed: int) -> None:
+        self._network = network
+        self._rng = np.random.default_rng(seed)
+        self._handed_out = 0
+
+    def first(self) -> LocalTask:
+        return LocalTask(flat_start(self._network), "flat")
+
+    def next(self, point: RelaxedPoint, gap: float, conic_solves: int) -> LocalTask | None:
+        """A start worth trying now, given a relaxed point whose bound leaves `gap` open."""
+        # A point that hides far less than the gap is close to an AC point that is cheaper.
+        is_promising = point.bus_violation.sum() < gap / 10
+        allowed = 3 + conic_solves / 5 if is_promising else 1 + np.sqrt(conic_solves) / 2
+        if self._handed_out >= allowed:
+            return None
+        self._handed_out += 1
+        if self._handed_out == 2:
+            return LocalTask(file_start(self._network), "file")
+        if point.start is None or self._handed_out % 3 == 0:
+            return LocalTask(random_start(self._network, self._rng), "random")
+        return LocalTask(point.start, "relaxed")
+
+
+def typical_cost(network: Network) -> float:
+    """The size of the objective before any point is known: the load, spread by capacity."""
+    generators = network.generators
+    load = np.abs(network.buses.pd).sum()
+    capacity = np.clip(generators.pg_max, 0, load)
+    pg = capacity * min(load / max(capacity.sum(), 1e-9), 1.0)
+    outputs = np.concatenate([pg, np.zeros(len(pg))])
+    swing = network.costs.total(outputs) - network.costs.total(0 * outputs)
+    return max(abs(network.costs.total(outputs)), abs(swing)) or 1.0

@@ -1,0 +1,128 @@
+"""Takes each step of the proof into the tree, the certificate and the checkpoint."""
+
+import time
+
+from gopf.certificate import steps
+from gopf.certificate.journal import JournalWriter, read_journal
+from gopf.certificate.tree import ProofTree
+from gopf.errors import InputError, InternalError
+from gopf.network import Network
+from gopf.options import Options
+from gopf.relaxations import Recipe, Relaxation
+
+CHECKPOINT_SECONDS = 5.0
+_CONTRADICTION = 1e-5
+"""An incumbent is feasible only within a tolerance, so a bound may pass its cost by this share."""
+
+
+class Ledger:
+    def __init__(self, name: str, network: Network, options: Options) -> None:
+        self.tree = ProofTree(network)
+        self.write_errors: list[str] = []
+        self._name, self._options = name, options
+        self._journals: dict[str, JournalWriter] = {}
+        self._relaxations = 0
+        self._saved_at = time.monotonic()
+        self._has_news = False
+
+    def open(self) -> None:
+        for role in ("certificate", "checkpoint"):
+            if (path := getattr(self._options, role)) is not None:
+                self._journals[role] = JournalWriter(path)
+        self.record(steps.Subject(self._name, self.tree.network.digest))
+        if self._options.resume is not None:
+            self._resume()
+        self._commit("checkpoint")
+
+    def target(self, objective: float | None = None) -> float:
+        """The bound at which a node need not be explored further."""
+        cost = self.tree.objective if objective is None else objective
+        # A hair inside the tolerance, so that rounding never makes a closed gap look open.
+        return cost - (1 - 1e-9) * self._options.tolerance(cost) if cost < float("inf") else cost
+
+    def define(self, relaxation: Relaxation) -> int:
+        self._relaxations += 1
+        is_built_in = isinstance(relaxation, Recipe) and not self._options.cuts
+        recipe = relaxation if is_built_in and isinstance(relaxation, Recipe) else None
+        self.record(steps.Definition(self._relaxations, recipe))
+        return self._relaxations
+
+    def record(self, step: steps.Step) -> None:
+        self.tree.apply(step)
+        bound, cost = self.tree.bound, self.tree.objective
+        if bound > cost + _CONTRADICTION * max(abs(cost), 1.0):
+            cause = "a cut or relaxation is not valid" if self._options.has_own_constraints else ""
+            raise InternalError(
+                f"the bound {bound:.10g} is above the cost {cost:.10g} of a feasible point"
+                + (f": {cause}" if cause else "")
+            )
+        self._has_news = True
+        for role in list(self._journals):
+            self._write(role, step)
+
+    def save_if_due(self) -> None:
+        if self._has_news and time.monotonic() - self._saved_at >= CHECKPOINT_SECONDS:
+            self._commit("checkpoint")
+
+    def finish(self) -> None:
+        self._commit("checkpoint")
+        self._commit("certificate")
+
+    def close(self) -> None:
+        for journal in self._journals.values():
+            journal.close()
+
+    def _commit(self, role: str) -> None:
+        self._saved_at, self._has_news = time.monotonic(), False
+        if role in self._journals:
+            self._write(role, self.tree.claim(), commit=True)
+
+    def _write(self, role: str, step: steps.Step, commit: bool = False) -> None:
+        """A file that cannot be written is given up; the run is worth more."""
+        try:
+            self._journals[role].append(step)
+            if commit:
+                self._journals[role].commit()
+        except InputError as error:
+            self.write_errors.append(str(error))
+            self._journals.pop(role).close()
+
+    def _resume(self) -> None:
+        """Take over the checkpoint's steps, except those that only a larger gap justified.
+
+        A tightening under a cutoff below today's target would cap the bound too low. It is left
+        out, and with it every later step of that node, which was made on the narrowed box.
+        """
+        target = self.target(self._survey().objective)
+        frozen: set[int] = set()
+        for step in read_journal(self._path):
+            if isinstance(step, steps.NodeStep):
+                if step.node in frozen or step.node not in self.tree.leaves:
+                    continue
+                if isinstance(step, steps.Tightening) and step.cutoff < target:
+                    frozen.add(step.node)
+                    continue
+                if isinstance(step, steps.Close) and self.tree.leaves[step.node].bound < target:
+                    continue
+            if isinstance(step, steps.Definition):
+                self._relaxations = step.number
+            if not isinstance(step, steps.Subject | steps.Claim):
+                self.record(step)
+
+    def _survey(self) -> steps.Claim:
+        """Refuse a checkpoint that does not fit, before anything is taken from it."""
+        step = None
+        for number, step in enumerate(read_journal(self._path)):
+            if number == 0 and getattr(step, "digest", None) != self.tree.network.digest:
+                name = getattr(step, "name", "unknown")
+                raise InputError(f"{self._path}: this checkpoint is of another case, {name!r}")
+            is_unchecked = isinstance(step, steps.Definition) and step.recipe is None
+            if is_unchecked and self._options.certificate is not None:
+                raise InputError(f"{self._path}: made with a user's cuts, so it has no certificate")
+        if not isinstance(step, steps.Claim):
+            raise InputError(f"{self._path}: the checkpoint does not end with a claim")
+        return step
+
+    @property
+    def _path(self) -> str:
+        return str(self._options.resume)

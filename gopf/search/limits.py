@@ -1,0 +1,30 @@
+"""Why a run has to stop."""
+
+import math
+import time
+
+from gopf.signals import Interrupts
+
+
+class Limits:
+    def __init__(self, time_limit: float | None, interrupts: Interrupts) -> None:
+        self._started = time.monotonic()
+        self._time_limit = math.inf if time_limit is None else time_limit
+        self._interrupts = interrupts
+        self._is_asked = False
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def seconds_left(self) -> float:
+        return self._time_limit - self.seconds
+
+    def ask_to_stop(self) -> None:
+        self._is_asked = True
+
+    def reason(self) -> str | None:
+        if self._is_asked or self._interrupts.received:
+            return "interrupted"
+        return "time_limit" if self.seconds_left <= 0 else None

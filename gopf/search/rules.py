@@ -1,0 +1,64 @@
+"""The decisions of the search that a user's own object can take over.
+
+None of them can make a bound wrong: a poor rule only costs time.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from gopf.arrays import Floats
+from gopf.boxes import Box
+from gopf.network import Network
+from gopf.relaxations import Probe
+
+
+class OpenNode(NamedTuple):
+    """A node that waits its turn. Ids grow in the order of creation."""
+
+    id: int
+    box: Box
+    bound: float
+    depth: int
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A node whose relaxation has been solved.
+
+    `values` is the relaxed solution and `violation` the cost it may hide, for each coordinate of
+    the box. `violation` is zero where narrowing cannot help.
+    """
+
+    network: Network
+    id: int
+    box: Box
+    bound: float
+    depth: int
+    values: Floats
+    violation: Floats
+
+
+class Branch(NamedTuple):
+    """Split the interval of `coordinate` strictly inside, at `at`."""
+
+    coordinate: int
+    at: float
+
+
+class BranchingRule(Protocol):
+    """If it also has `observe(parent: Node, branch: Branch, child_bound: float)`, it is told
+    the first bound of each child."""
+
+    def choose(self, node: Node, /) -> Branch | None:
+        """`None` leaves the node unsplit; its bound then limits the global one."""
+
+
+class NodeSelection(Protocol):
+    def priority(self, node: OpenNode, /) -> Any:
+        """A value that can be sorted. The open node with the least is explored next."""
+
+
+class TighteningRule(Protocol):
+    def probes(self, node: Node, count: int, /) -> Sequence[Probe]:
+        """About `count` probes for one round; none ends the tightening of this node."""

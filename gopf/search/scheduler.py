@@ -1,0 +1,90 @@
+"""Runs routines side by side. A routine is a generator that yields tasks and receives results."""
+
+import itertools
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from gopf.search.executors.base import Done, Executor, Job
+from gopf.search.limits import Limits
+from gopf.search.tasks import Task
+
+Returned = TypeVar("Returned")
+Routine = Generator[Sequence[Task], list[Any], Returned]
+"""Yields a batch of tasks, and is sent their results in order: `None` for one that has none."""
+
+_POLL_SECONDS = 0.1
+_GRACE_SECONDS = 0.7
+"""How long running tasks get to hand in what they have, once the search stops."""
+
+
+@dataclass
+class _Batch:
+    routine: Routine[None]
+    results: list[Any]
+    missing: int
+
+
+class Scheduler:
+    def __init__(
+        self, executor: Executor, limits: Limits, on_done: Callable[[Task, Done], None]
+    ) -> None:
+        self._executor, self._limits, self._on_done = executor, limits, on_done
+        self._tickets = itertools.count()
+        self._queued: deque[int] = deque()
+        self._owed: dict[int, tuple[Task, _Batch, int]] = {}
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._owed
+
+    def wants_work(self) -> bool:
+        return not self._queued and (self.is_idle or self._executor.has_room())
+
+    def start(self, routine: Routine[None]) -> None:
+        self._advance(routine, None)
+        self._submit()
+
+    def step(self) -> None:
+        """Wait briefly for results, and let the routines that have all of theirs go on."""
+        for done in self._executor.collect(_POLL_SECONDS):
+            self._deliver(done)
+        self._submit()
+
+    def wind_down(self) -> None:
+        """Start nothing more, and run every routine to its end with the results there are."""
+        self._executor.interrupt()
+        deadline = time.monotonic() + _GRACE_SECONDS
+        while len(self._owed) > len(self._queued) and time.monotonic() < deadline:
+            for done in self._executor.collect(_POLL_SECONDS):
+                self._deliver(done)
+        while self._owed:
+            self._deliver(Done(next(iter(self._owed))), ran=False)
+
+    def _submit(self) -> None:
+        while self._queued and self._executor.has_room() and not self._limits.reason():
+            ticket = self._queued.popleft()
+            self._executor.submit(Job(ticket, self._owed[ticket][0], self._limits.seconds_left))
+
+    def _deliver(self, done: Done, ran: bool = True) -> None:
+        task, batch, place = self._owed.pop(done.ticket)
+        if ran:
+            self._on_done(task, done)
+        batch.results[place] = done.value
+        batch.missing -= 1
+        if not batch.missing:
+            self._advance(batch.routine, batch.results)
+
+    def _advance(self, routine: Routine[None], results: Any) -> None:
+        try:
+            while not (tasks := routine.send(results)):
+                results = []
+        except StopIteration:
+            return
+        batch = _Batch(routine, [None] * len(tasks), len(tasks))
+        for place, task in enumerate(tasks):
+            ticket = next(self._tickets)
+            self._owed[ticket] = task, batch, place
+            self._queued.append(ticket)

@@ -1,0 +1,43 @@
+"""Counts and times of the work done."""
+
+from dataclasses import dataclass, field
+
+from gopf.search.executors.base import Done
+from gopf.search.tasks import BoundTask, LocalTask, ProbeTask, Task
+
+_PHASES = {LocalTask: "local", BoundTask: "bounding", ProbeTask: "tightening"}
+
+
+@dataclass
+class Statistics:
+    """Seconds are summed over the workers."""
+
+    conic_solves: int = 0
+    failed_solves: int = 0
+    conic_iterations: int = 0
+    tightening_probes: int = 0
+    local_solves: int = 0
+    lost_workers: int = 0
+    largest_bound_loss: float = 0.0
+    """The most that a safe bound lay below the solver's own value, in units of cost."""
+    conic_solver_seconds: float = 0.0
+    phase_seconds: dict[str, float] = field(
+        default_factory=lambda: dict.fromkeys(_PHASES.values(), 0.0)
+    )
+
+    def count(self, task: Task, done: Done) -> None:
+        self.phase_seconds[_PHASES[type(task)]] += done.seconds
+        if isinstance(task, LocalTask):
+            self.local_solves += 1
+        elif done.value is None:
+            self.failed_solves += 1
+        else:
+            outcome = done.value.outcome
+            self.conic_solves += outcome.solves
+            self.failed_solves += outcome.failures
+            self.conic_iterations += outcome.iterations
+            self.conic_solver_seconds += outcome.solver_seconds
+            if isinstance(task, ProbeTask):
+                self.tightening_probes += 1
+            elif outcome.loss < float("inf") and done.value.point is not None:
+                self.largest_bound_loss = max(self.largest_bound_loss, float(outcome.loss))

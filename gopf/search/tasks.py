@@ -1,0 +1,140 @@
+"""The three kinds of work that can run anywhere. A task carries a box, never the network."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from gopf.boxes import Box, Kind
+from gopf.conic import ConicProgram
+from gopf.conic.backends import Attempt, load_backend
+from gopf.conic.minimize import Outcome, careful_ladder, minimize
+from gopf.local import LocalSolver
+from gopf.network import Network, OperatingPoint
+from gopf.relaxations import Model, Probe, Relaxation, formulate
+from gopf.search.relaxed import RelaxedPoint, relaxed_point
+from gopf.search.tune import T
+
+ShouldStop = Callable[[], bool]
+
+
+@dataclass(eq=False)
+class Workspace:
+    """What every task needs, sent to each worker once."""
+
+    network: Network
+    backend: str = "clarabel"
+    cuts: Sequence[Relaxation] = ()
+    _last: tuple[Relaxation, Model, ConicProgram] | None = field(default=None, repr=False)
+
+    @cached_property
+    def local_solver(self) -> LocalSolver:
+        return LocalSolver(self.network)
+
+    def formulate(self, relaxation: Relaxation, box: Box) -> tuple[Model, ConicProgram]:
+        """The probes of one round share a box, so the last program is kept."""
+        last = self._last
+        if (
+            last is None
+            or last[0] is not relaxation
+            or not np.array_equal(last[1].box.lower, box.lower)
+            or not np.array_equal(last[1].box.upper, box.upper)
+        ):
+            last = self._last = relaxation, *formulate(self.network, box, relaxation, self.cuts)
+        return last[1:]
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"network": self.network, "backend": self.backend, "cuts": self.cuts}
+
+
+@dataclass(frozen=True, eq=False)
+class Bounded:
+    outcome: Outcome
+    point: RelaxedPoint | None
+    rows: int
+    columns: int
+
+
+@dataclass(frozen=True, eq=False)
+class BoundTask:
+    """Minimize the cost over a box. `target` is the bound that would close it, if one is known."""
+
+    relaxation: int
+    box: Box
+    cost_scale: float
+    target: float = np.inf
+    precision: float = 1e-4
+    """The share of `cost_scale` that may be lost to the safe bound while there is no target."""
+
+    def run(self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop) -> Bounded:
+        model, program = space.formulate(relaxation, self.box)
+        # Clarabel is most accurate with an objective of about this size.
+        size = max(100.0, 3.0 * len(space.network.buses)) * T.get("os", 1)
+        ladder = careful_ladder(size / self.cost_scale)
+        if "b0" in T:
+            ladder[0] = Attempt(size / self.cost_scale, *T["b0"])
+        backend = load_backend(space.backend)
+        outcome = minimize(program, backend, ladder, self._tolerable_loss, should_stop)
+        point = None
+        if outcome.x is not None and outcome.dual is not None and outcome.bound < np.inf:
+            point = relaxed_point(model, program, outcome.x, outcome.dual)
+        outcome.x = None
+        return Bounded(outcome, point, len(program.b), len(program.c))
+
+    def _tolerable_loss(self, bound: float) -> float:
+        if self.target == np.inf:
+            return self.precision * self.cost_scale
+        return np.inf if bound >= self.target else (self.target - bound) / 10
+
+
+@dataclass(frozen=True, eq=False)
+class Probed:
+    outcome: Outcome
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, eq=False)
+class ProbeTask:
+    """Narrow one coordinate of a box, among the points that cost at most `cutoff`."""
+
+    relaxation: int
+    box: Box
+    probe: Probe
+    cutoff: float
+
+    def run(self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop) -> Probed:
+        model, program = space.formulate(relaxation, self.box)
+        program = program.with_cutoff(self.cutoff).minimizing(self.probe.objective(model))
+        kind, _ = self.box.locate(self.probe.coordinate)
+        width = max(self.box.width[self.probe.coordinate], 1e-9)
+        span = min(width, 2.0) if kind is Kind.ANGLE else width
+        ladder = [
+            Attempt(
+                T.get("ps", 1) / span,
+                T.get("pt", 1e-4),
+                T.get("pr", 1e-7),
+                max_iterations=T.get("pi", 50),
+            ),
+            Attempt(T.get("ps", 1) / span, 1e-6, 1e-6, refines=True, max_iterations=50),
+        ]
+        backend = load_backend(space.backend)
+        outcome = minimize(program, backend, ladder, lambda _: span / 4, should_stop)
+        outcome.x = None
+        return Probed(outcome, *self.probe.interval(model, outcome.bound))
+
+
+@dataclass(frozen=True, eq=False)
+class LocalTask:
+    """Run Ipopt; the result is a checked point, or `None`."""
+
+    start: OperatingPoint
+    origin: str
+    relaxation: None = None
+
+    def run(self, space: Workspace, _: object, should_stop: ShouldStop) -> OperatingPoint | None:
+        return space.local_solver.solve(self.start, should_stop)
+
+
+Task = BoundTask | ProbeTask | LocalTask
