@@ -13,15 +13,19 @@ _ROOM = 1 + 1e-9
 
 def root_box(network: Network) -> Box:
     """A box that holds an optimal point, if the case has a feasible one."""
-    pairs = network.pairs
     vm = Interval(network.buses.vm_min, _highest_voltages(network))
+    drop = Interval(np.full(len(network.pairs), -1.0), np.full(len(network.pairs), 1.0))
+    return Box.of(vm, angle_ranges(network), drop, _output_ranges(network, vm.upper))
+
+
+def angle_ranges(network: Network) -> Interval:
+    """Each pair's limits, or without any a full turn about its phase shift."""
+    pairs = network.pairs
     is_open = np.isinf(pairs.angle_max)
-    angle = Interval(
+    return Interval(
         np.where(is_open, pairs.shift - np.pi * _ROOM, pairs.angle_min),
         np.where(is_open, pairs.shift + np.pi * _ROOM, pairs.angle_max),
     )
-    drop = Interval(np.full(len(pairs), -1.0), np.full(len(pairs), 1.0))
-    return Box.of(vm, angle, drop, _output_ranges(network, vm.upper))
 
 
 def _highest_voltages(network: Network) -> Floats:

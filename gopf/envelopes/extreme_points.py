@@ -6,6 +6,7 @@ Each function takes `n` intervals and returns one row of vertices for each.
 import numpy as np
 
 from gopf.arrays import Complexes, Floats
+from gopf.envelopes.arcs import TURN
 
 LONGEST_SEGMENT = 2 * np.pi / 3
 """Tangents meet ever further out as a segment nears half a turn; none is longer than this."""
@@ -24,6 +25,26 @@ def arc_polygon(lower: Floats, upper: Floats, segments: int) -> Complexes:
     middles = lower[:, None] + step * (np.arange(segments) + 0.5)
     crossings = np.exp(1j * middles) / np.cos(step / 2)
     return np.column_stack([np.exp(1j * lower), crossings, np.exp(1j * upper)])
+
+
+def rectangles_polygon(lower: Floats, upper: Floats, first: Floats, second: Floats) -> Complexes:
+    """The 8 vertices, some of them equal, of the intersection of two rectangles around the arc.
+
+    The rectangles are the smallest whose sides are turned by the angles `first` and `second`:
+    section V-A of Narimani et al. Every side touches the arc, so neighbours meet at the vertices.
+    """
+    quarters = np.arange(4) * TURN / 4
+    sides = np.column_stack([first, first + (second - first) % (TURN / 4)])
+    normal = (quarters[:, None] + sides[:, None, :]).reshape(-1, 8)
+    middle, half = ((lower + upper) / 2)[:, None], ((upper - lower) / 2)[:, None]
+    contact = np.exp(1j * (middle + np.clip(np.angle(np.exp(1j * (normal - middle))), -half, half)))
+    outward = np.exp(1j * normal)
+    step, next_outward = np.roll(contact, -1, axis=1) - contact, np.roll(outward, -1, axis=1)
+    rise = (step * next_outward.conj()).real
+    slope = (1j * outward * next_outward.conj()).real
+    # Where two sides are parallel, any point between their contacts will do.
+    along = np.clip(rise / np.maximum(slope, 1e-300), 0, np.abs(step))
+    return contact + 1j * outward * along
 
 
 def helix_polytope(lower: Floats, upper: Floats, segments: int) -> tuple[Complexes, Floats]:

@@ -8,11 +8,11 @@ from gopf.envelopes.rotation import smallest_volume_rotation
 from gopf.network import Network
 from gopf.relaxations.blocks import choose_blocks
 from gopf.relaxations.families.trigonometric import end_phases
-from gopf.relaxations.recipe import Recipe
+from gopf.relaxations.recipe import FAMILIES, Recipe
 
 _SOC = ("angle_limits", "wide_angle_limits", "lifted_nonlinear_cuts")
 _CUTS = (*_SOC, "drop_cuts", "branch_current_cuts")
-_POLAR = ("pair_cones", "voltage_squares", "angle_intervals")
+_POLAR = ("pair_cones", "current_limits", "voltage_squares", "angle_intervals")
 
 NAMED = {
     "soc": ("pair_cones", *_SOC),
@@ -38,15 +38,20 @@ def named_recipe(
     tangents: int = 5,
     rotation: str | float = "volume",
 ) -> Recipe:
-    """`rotation` is in degrees, or `"volume"` for the rule that encloses the least over `box`."""
+    """`name` is a relaxation or a single family.
+
+    `rotation` is in degrees, or `"volume"` for the rule that encloses the least over `box`.
+    """
+    families = NAMED.get(name, (name,))
+    needs = {parameter for family in families for parameter in FAMILIES[family][1:]}
     angles = None
-    if name in ("rqc", "lrqc"):
+    if "rotation" in needs:
         if isinstance(rotation, str):
-            angles = _volume_rule(network, box, tangents, is_shared=name == "rqc")
+            angles = _volume_rule(network, box, tangents, is_shared="rqc_envelopes" in families)
         else:
             angles = np.full(len(network.buses), np.radians(rotation % 360))
-    blocks = choose_blocks(network, LARGEST_BLOCK) if name == "lrqc-sdp" else None
-    return Recipe(name, NAMED[name], segments, tangents, angles, blocks)
+    blocks = choose_blocks(network, LARGEST_BLOCK) if "blocks" in needs else None
+    return Recipe(name, families, segments, tangents, angles, blocks)
 
 
 def _volume_rule(network: Network, box: Box, tangents: int, is_shared: bool) -> Floats:

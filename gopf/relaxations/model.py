@@ -11,7 +11,7 @@ from gopf.boxes import Box, Interval, Kind
 from gopf.boxes.cycles import AngleTree
 from gopf.conic import Affine, ProgramBuilder
 from gopf.envelopes.arcs import cosine_range, product_range, sine_range
-from gopf.network import Network
+from gopf.network import Network, OperatingPoint
 
 _ROOM = 1e-12
 """Added to each side of a range that is computed, against rounding."""
@@ -94,9 +94,13 @@ class Model(ProgramBuilder):
         own, mutual = abs(ends.own) ** 2, abs(ends.mutual) ** 2
         return own * self.w[ends.bus] + mutual * self.w[ends.far] + cross.real
 
-    def voltage_product(self, first: Ints, second: Ints) -> Affine:
+    def voltage_product(self, first: ArrayLike, second: ArrayLike) -> Affine:
         """`V_first conj(V_second)` for any buses; a new variable the first time it is asked for."""
         count = len(self.w)
+        # Indexing refuses a bus that does not exist, whose key would be that of another product.
+        first, second = np.broadcast_arrays(
+            *(np.arange(count)[np.atleast_1d(buses)] for buses in (first, second))
+        )
         keys = self._key(first, second)
         missing = np.setdiff1d(keys[first != second], self._product_keys)
         if len(missing):
@@ -115,6 +119,25 @@ class Model(ProgramBuilder):
         """The range of `vm_first vm_second`."""
         a, b = self.box.vm.at(first), self.box.vm.at(second)
         return Interval(a.lower * b.lower, a.upper * b.upper)
+
+    def true_values(self, point: OperatingPoint) -> tuple[Affine, Floats]:
+        """Every physical quantity that the model holds so far, and its value at a point."""
+        voltage = point.vm * np.exp(1j * point.va)
+        low, high = np.divmod(self._product_keys, len(self.w))
+        products = voltage[low] * voltage[high].conj()
+        known = [
+            (self.w, point.vm**2),
+            (self.output, point.outputs),
+            (self._products.real, products.real),
+            (self._products.imag, products.imag),
+        ]
+        if "vm" in vars(self):
+            known.append((self.vm, point.vm))
+        if self.has_angles:
+            coordinates = self.box.coordinates_of(self.network, point)
+            known.append((self.angle, coordinates[self.box.span(Kind.ANGLE)]))
+        quantities, values = zip(*known, strict=True)
+        return Affine.concatenate(quantities), np.concatenate(values)
 
     @cached_property
     def _tree(self) -> AngleTree:

@@ -48,6 +48,7 @@ FAMILIES: dict[str, tuple[Callable[..., None], *tuple[str, ...]]] = {
     "lifted_nonlinear_cuts": (cuts.lifted_nonlinear_cuts,),
     "drop_cuts": (cuts.drop_cuts,),
     "angle_links": (cuts.angle_links,),
+    "current_limits": (currents.current_limits,),
     "branch_current_cuts": (currents.branch_current_cuts,),
     "voltage_squares": (hulls.voltage_squares,),
     "helix_hull": (hulls.helix_hull, "segments"),

@@ -7,10 +7,23 @@ from gopf.arrays import Ints, Mask
 from gopf.boxes import Kind
 from gopf.conic import Affine
 from gopf.network import Network
-from gopf.relaxations.model import Model
+from gopf.relaxations.model import BranchEnds, Model
 
 _CURRENT_ROOM = 1e-6
 """Slack in a bus's squared current, which leaves the solver an interior at a tiny load."""
+
+
+def current_limits(model: Model) -> None:
+    """`|I|^2 <= rate^2 / a` at the from end of each rated branch, for `w >= a > 0`.
+
+    The paper does not print this limit, but its QC gaps are only reproduced with it.
+    """
+    ends = model.ends
+    least = model.box.vm.lower[ends.bus]
+    is_from = np.arange(len(least)) < len(model.network.branches)
+    rated = is_from & np.isfinite(ends.rate) & (least > 0)
+    slack = (ends.rate[rated] / least[rated]) ** 2 - model.squared_current[rated]
+    model.nonnegative("current_limit", slack / np.abs(ends.mutual[rated]))
 
 
 def branch_current_cuts(model: Model) -> None:
@@ -49,7 +62,7 @@ def bus_current_cuts(model: Model, buses: Ints) -> None:
     most = np.maximum(lower**2, upper**2).reshape(2, -1).sum(axis=0)[buses] / a
     least = np.square(np.clip(0, lower, upper)).reshape(2, -1).sum(axis=0)[buses] / b
 
-    rows = _admittance_matrix(model)[buses]
+    rows = admittance_matrix(model.network)[buses]
     room = _CURRENT_ROOM - _squared_currents(model, rows)
     unit = np.maximum(np.abs(rows.data[rows.indices == np.repeat(buses, np.diff(rows.indptr))]), 1)
     w = model.w[buses]
@@ -61,7 +74,7 @@ def bus_current_cuts(model: Model, buses: Ints) -> None:
 def kirchhoff_equalities(model: Model, buses: Ints, others: Ints) -> None:
     """`sum_k Y_ik V_k conj(V_other) = 0` for each `i` of `buses` that injects no current."""
     valid = injects_nothing(model.network)[buses]
-    terms = _admittance_matrix(model)[buses[valid]].tocoo()
+    terms = admittance_matrix(model.network)[buses[valid]].tocoo()
     products = terms.data * model.voltage_product(terms.col, others[valid][terms.row])
     total = products.sum_by(terms.row, int(valid.sum()))
     model.zero("kirchhoff_real", total.real)
@@ -75,8 +88,9 @@ def injects_nothing(network: Network) -> Mask:
     return (buses.pd == 0) & (buses.qd == 0) & (buses.vm_min > 0) & ~has_generator
 
 
-def _admittance_matrix(model: Model) -> sparse.csr_array:
-    buses, ends = model.network.buses, model.ends
+def admittance_matrix(network: Network) -> sparse.csr_array:
+    """`Y`, with the shunts; every diagonal entry is stored, even if it is zero."""
+    buses, ends = network.buses, BranchEnds.of(network)
     every = np.arange(len(buses))
     values = np.concatenate([ends.own, ends.mutual, buses.gs + 1j * buses.bs])
     rows = np.concatenate([ends.bus, ends.bus, every])

@@ -6,7 +6,12 @@ import numpy as np
 
 from gopf.arrays import Complexes, Floats, Ints
 from gopf.conic import Affine
-from gopf.envelopes.extreme_points import arc_polygon, fewest_segments, helix_polytope
+from gopf.envelopes.extreme_points import (
+    arc_polygon,
+    fewest_segments,
+    helix_polytope,
+    rectangles_polygon,
+)
 from gopf.relaxations.model import Model
 
 _SHORTEST_SEGMENT = np.radians(2)
@@ -71,14 +76,20 @@ def polygon_hull(model: Model, segments: int) -> Affine:
     (14i) of the paper, without its row for the angle, which cuts off feasible points. The polygon
     turns with its arc, so it needs no rotation angle. Valid on any interval.
     """
-    count = len(model.network.pairs)
-    cosine, sine = (model.variables(n, np.full(count, -1), 1, False, False) for n in ("cos", "sin"))
-    phasor = cosine + 1j * sine
-    for name, pair, pieces in _by_segments(model, "polygon", np.full(count, segments)):
-        vertices = arc_polygon(*model.box.angle.at(pair), pieces)
-        weights = VertexWeights(model, name, pair, vertices.shape[1])
-        _equate(model, f"{name}_product", weights.scaled_vertex(vertices), model.product[pair])
-        _equate(model, f"{name}_phasor", weights.vertex(vertices), phasor[pair])
+    phasor = _new_phasor(model)
+    for name, pair, pieces in _by_segments(model, "polygon", np.full(len(phasor), segments)):
+        _tie_to_polygon(model, name, pair, arc_polygon(*model.box.angle.at(pair), pieces), phasor)
+    return phasor
+
+
+def rectangles_hull(model: Model, phase_fr: Floats, phase_to: Floats) -> Affine:
+    """`W = vm_fr vm_to u` for a `u` in both ends' turned rectangles around the arc; returns `u`.
+
+    (10p) of the paper. One set of weights implies the linking constraint. Valid on any interval.
+    """
+    phasor = _new_phasor(model)
+    vertices = rectangles_polygon(*model.box.angle, phase_fr, phase_to)
+    _tie_to_polygon(model, "rectangles", np.arange(len(phasor)), vertices, phasor)
     return phasor
 
 
@@ -104,6 +115,21 @@ def _by_segments(model: Model, name: str, wanted: Floats | Ints) -> Iterator[tup
     counts = np.maximum(wanted, fewest_segments(*model.box.angle)).astype(int)
     for count in np.unique(counts).tolist():
         yield f"{name}{count}", np.flatnonzero(counts == count), count
+
+
+def _new_phasor(model: Model) -> Affine:
+    """`cos + j sin` of each pair's angle."""
+    ones = np.ones(len(model.network.pairs))
+    cosine, sine = (model.variables(name, -ones, ones, False, False) for name in ("cos", "sin"))
+    return cosine + 1j * sine
+
+
+def _tie_to_polygon(
+    model: Model, name: str, pair: Ints, vertices: Complexes, phasor: Affine
+) -> None:
+    weights = VertexWeights(model, name, pair, vertices.shape[1])
+    _equate(model, f"{name}_product", weights.scaled_vertex(vertices), model.product[pair])
+    _equate(model, f"{name}_phasor", weights.vertex(vertices), phasor[pair])
 
 
 def _equate(model: Model, name: str, left: Affine, right: Affine) -> None:

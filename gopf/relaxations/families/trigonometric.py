@@ -3,12 +3,11 @@
 import numpy as np
 
 from gopf.arrays import Floats
-from gopf.boxes import Interval
 from gopf.conic import Affine
 from gopf.envelopes.arcs import cosine_range, sine_range
 from gopf.envelopes.tangents import lines_above_cosine, offset_above_cosine
 from gopf.network import Network
-from gopf.relaxations.families.hulls import VertexWeights, polygon_hull
+from gopf.relaxations.families.hulls import VertexWeights, polygon_hull, rectangles_hull
 from gopf.relaxations.model import Model
 
 
@@ -26,7 +25,7 @@ def qc_envelopes(model: Model) -> None:
     of one sign the sine also has its chord. Each line is moved out until it touches the curve.
     """
     angle = model.box.angle
-    phasor, _ = _trilinear_hulls(model, "qc", np.zeros(len(angle.lower)))
+    phasor = _trilinear_hulls(model)
     largest = np.abs(angle).max(axis=0)
     near = largest <= np.pi
     root = np.sinc(largest / (2 * np.pi)) / np.sqrt(2)  # sqrt((1 - cos m) / m^2)
@@ -49,20 +48,15 @@ def qc_envelopes(model: Model) -> None:
 
 
 def rqc_envelopes(model: Model, rotation: Floats, tangents: int) -> None:
-    """(10p) and (10q) of the paper: linked trilinear hulls in the rotated frame of each end."""
-    magnitudes = []
-    for end, phase in zip(("fr", "to"), end_phases(model.network, rotation), strict=True):
-        phasor, magnitude = _trilinear_hulls(model, f"rqc_{end}", phase)
-        _tangent_envelopes(model, f"rqc_{end}", phasor, phase, tangents)
-        magnitudes.append(magnitude)
-    model.zero("rqc_link", magnitudes[0] - magnitudes[1])
+    """(10p) of the paper: the two ends' rectangles, and tangent envelopes for both ends."""
+    phases = end_phases(model.network, rotation)
+    _tangent_envelopes(model, "rqc", rectangles_hull(model, *phases), phases, tangents)
 
 
 def lrqc_envelopes(model: Model, rotation: Floats, tangents: int, segments: int) -> None:
     """(13) and (14i) of the paper: the arc polygon, and tangent envelopes for both ends."""
-    phasor = polygon_hull(model, segments)
-    for end, phase in zip(("fr", "to"), end_phases(model.network, rotation), strict=True):
-        _tangent_envelopes(model, f"lrqc_{end}", phasor * np.exp(-1j * phase), phase, tangents)
+    phases = end_phases(model.network, rotation)
+    _tangent_envelopes(model, "lrqc", polygon_hull(model, segments), phases, tangents)
 
 
 def end_phases(network: Network, rotation: Floats) -> tuple[Floats, Floats]:
@@ -78,42 +72,41 @@ def end_phases(network: Network, rotation: Floats) -> tuple[Floats, Floats]:
     return np.angle(forward) + rotation[pairs.bus_fr], -np.angle(backward) - rotation[pairs.bus_to]
 
 
-def _tangent_envelopes(model: Model, name: str, phasor: Affine, phase: Floats, count: int) -> None:
-    """`phasor = exp(j (angle - phase))`: `count` lines on each side of its cosine and its sine."""
-    angle = model.box.angle
-    quarter = np.repeat(np.arange(4) * np.pi / 2, len(phase))
-    pair = np.tile(np.arange(len(phase)), 4)
-    shift = phase[pair] + quarter
-    slope, offset = lines_above_cosine(angle.lower[pair] - shift, angle.upper[pair] - shift, count)
-    argument, value = model.angle[pair] - shift, (phasor[pair] * np.exp(-1j * quarter)).real
-    each = np.repeat(np.arange(len(pair)), count)
-    model.nonnegative(
-        f"{name}_tangent", slope.ravel() * argument[each] + offset.ravel() - value[each]
-    )
+def _tangent_envelopes(
+    model: Model, name: str, phasor: Affine, phases: tuple[Floats, Floats], count: int
+) -> None:
+    """`count` lines on each side of the cosine and the sine of `angle - phase`, at both ends.
 
-
-def _trilinear_hulls(model: Model, name: str, phase: Floats) -> tuple[Affine, Affine]:
-    """The hulls of `vm_fr vm_to cos` and `vm_fr vm_to sin` of `angle - phase`, 8 points each.
-
-    The linking constraint gives both the same `vm_fr vm_to`. Returns `cos + j sin` and that.
+    `phasor` stands for `exp(j angle)`. Valid on any interval.
     """
-    angle = model.box.angle
-    pair = np.arange(len(phase))
-    turned = model.product * np.exp(-1j * phase)
+    pair = np.tile(np.arange(len(phasor)), 4)
+    lower, upper = model.box.angle.at(pair)
+    each = np.repeat(np.arange(len(pair)), count)
+    for end, phase in zip(("fr", "to"), phases, strict=True):
+        shift = phase[pair] + np.repeat(np.arange(4) * np.pi / 2, len(phase))
+        slope, offset = lines_above_cosine(lower - shift, upper - shift, count)
+        argument, value = model.angle[pair] - shift, (phasor[pair] * np.exp(-1j * shift)).real
+        line = slope.ravel() * argument[each] + offset.ravel()
+        model.nonnegative(f"{name}_{end}_tangent", line - value[each])
+
+
+def _trilinear_hulls(model: Model) -> Affine:
+    """The hulls of `vm_fr vm_to cos` and `vm_fr vm_to sin`, 8 points each; returns `cos + j sin`.
+
+    The linking constraint gives both the same `vm_fr vm_to`.
+    """
+    pair = np.arange(len(model.product))
     values, magnitudes = [], []
-    for part, span, product in (
-        ("cos", cosine_range, turned.real),
-        ("sin", sine_range, turned.imag),
+    for name, (lower, upper), product in (
+        ("qc_cos", cosine_range(*model.box.angle), model.product.real),
+        ("qc_sin", sine_range(*model.box.angle), model.product.imag),
     ):
-        ends = Interval(*span(angle.lower - phase, angle.upper - phase))
-        value = model.variables(
-            f"{name}_{part}", ends.lower - 1e-12, ends.upper + 1e-12, False, False
-        )
-        vertices = np.column_stack(ends)
-        weights = VertexWeights(model, f"{name}_{part}_weight", pair, 2)
-        model.zero(f"{name}_{part}_product", weights.scaled_vertex(vertices) - product)
-        model.zero(f"{name}_{part}_value", weights.vertex(vertices) - value)
+        value = model.variables(name, lower - 1e-12, upper + 1e-12, False, False)
+        vertices = np.column_stack([lower, upper])
+        weights = VertexWeights(model, f"{name}_weight", pair, 2)
+        model.zero(f"{name}_product", weights.scaled_vertex(vertices) - product)
+        model.zero(f"{name}_value", weights.vertex(vertices) - value)
         values.append(value)
         magnitudes.append(weights.scaled_vertex(np.ones_like(vertices)))
-    model.zero(f"{name}_link", magnitudes[0] - magnitudes[1])
-    return values[0] + 1j * values[1], magnitudes[0]
+    model.zero("qc_link", magnitudes[0] - magnitudes[1])
+    return values[0] + 1j * values[1]
