@@ -1,0 +1,16 @@
+"""The AC model and its relaxations as Pyomo models, in per unit and radians.
+
+Buses are indexed by their id, and generators and branches by their row in the case file.
+"""
+
+from importlib.util import find_spec
+
+from gopf.errors import InputError
+
+if find_spec("pyomo") is None:
+    raise InputError("gopf.pyomo needs gopf's 'pyomo' extra: pip install pyomo")
+
+from gopf.pyomo.ac import ac_model
+from gopf.pyomo.relaxation import relaxation_model
+
+__all__ = ["ac_model", "relaxation_model"]
