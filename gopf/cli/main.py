@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import gopf
-from gopf.cli import bound, solve, verify
+from gopf.cli import bench, bound, plot, solve, verify
 from gopf.cli.common import ExitCode
 from gopf.errors import InputError
 from gopf.report.text import printable
 from gopf.threads import ONE_THREAD
 
-_COMMANDS = solve, bound, verify
+_COMMANDS = solve, bound, verify, bench, plot
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,0 +1,70 @@
+"""Which runs a benchmark consists of."""
+
+import hashlib
+import itertools
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from gopf.errors import CaseError
+from gopf.matpower import Case, read_case
+from gopf.options import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One case with one configuration. `case` is the error, if it could not be read."""
+
+    name: str
+    configuration: str
+    case: Case | CaseError
+    options: Options
+
+    @cached_property
+    def key(self) -> str:
+        """Equal for runs of the same problem, from the same start, with the same options."""
+        digest = hashlib.sha256(json.dumps(self.options.to_dict(), sort_keys=True).encode())
+        if isinstance(self.case, CaseError):
+            digest.update(ascii(self.case).encode())
+        else:
+            network = self.case.network
+            buses, generators = network.buses, network.generators
+            digest.update(network.digest.encode())
+            for start in (buses.vm_start, buses.va_start, generators.pg_start, generators.qg_start):
+                digest.update(start.astype("<f8").tobytes())
+        return digest.hexdigest()[:16]
+
+
+def plan_runs(sources: Sequence[str], grid: Mapping[str, Sequence[Any]]) -> list[Run]:
+    """Each case with each combination of the options' values."""
+    configurations = _configurations(grid)
+    cases = {source: _read(source) for source in dict.fromkeys(sources)}
+    uses = Counter(case.name for case in cases.values() if isinstance(case, Case))
+    runs = []
+    for source, case in cases.items():
+        name = case.name if isinstance(case, Case) and uses[case.name] == 1 else source
+        runs += [Run(name, label, case, options) for label, options in configurations.items()]
+    return runs
+
+
+def _configurations(grid: Mapping[str, Sequence[Any]]) -> dict[str, Options]:
+    """By a label that gives the relaxation, and the other options that vary."""
+    varying = [name for name, values in grid.items() if name != "relaxation" and len({*values}) > 1]
+    configurations = {}
+    for values in itertools.product(*grid.values()):
+        # One worker, unless asked otherwise, makes counts repeatable and times comparable.
+        chosen: dict[str, Any] = {"workers": 1} | dict(zip(grid, values, strict=True))
+        options = Options(**chosen)
+        settings = (f"{name.replace('_', '-')}={chosen[name]}" for name in varying)
+        configurations[" ".join([str(options.relaxation), *settings])] = options
+    return configurations
+
+
+def _read(source: str) -> Case | CaseError:
+    try:
+        return read_case(source)
+    except CaseError as error:
+        return error

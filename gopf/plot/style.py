@@ -1,0 +1,25 @@
+"""What all figures share."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from gopf.report.text import printable
+
+_DASHES = "-", "--", "-.", (0, (5, 1, 1, 1, 1, 1))
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """Made without pyplot, so it needs no display and leaves no global state."""
+    return Figure((width, height), dpi=120, layout="constrained")
+
+
+def curve_style(number: int) -> dict[str, Any]:
+    """The ten colours, then the same ten with each dash."""
+    return {"color": f"C{number % 10}", "linestyle": _DASHES[number // 10 % len(_DASHES)]}
+
+
+def literal(text: str) -> str:
+    """A label that matplotlib neither typesets as a formula nor hides for its underscore."""
+    text = printable(text if len(text) <= 80 else text[:77] + "...").replace("$", r"\$")
+    return " " + text if text.startswith("_") else text
