@@ -12,9 +12,10 @@ from gopf.api.cases import CaseSource, as_case, naming_the_case
 from gopf.conic.backends import load_backend
 from gopf.gaps import finite, relative_gap
 from gopf.local import file_start, flat_start
+from gopf.network import OperatingPoint
 from gopf.options import Options
 from gopf.relaxations import Relaxation
-from gopf.search.incumbents import typical_cost
+from gopf.search.scale import scale_of
 from gopf.search.strategy import Root, candidates
 from gopf.search.tasks import BoundTask, Workspace
 
@@ -81,15 +82,16 @@ def bound(
         solver = space.local_solver
         point = solver.solve(flat_start(network)) or solver.solve(file_start(network))
         cost = None if point is None else point.cost(network)
-        bounds = [_best_bound(space, box, options, cost) for options in every]
+        bounds = [_best_bound(space, box, options, point) for options in every]
     return RootBounds(cost, bounds, list(loaded.warnings))
 
 
 def _best_bound(
-    space: Workspace, box: boxes.Box, options: Options, cost: float | None
+    space: Workspace, box: boxes.Box, options: Options, point: OperatingPoint | None
 ) -> RootBound:
     started = time.perf_counter()
-    scale = abs(cost or typical_cost(space.network))
+    scale = scale_of(space.network, point)
+    cost = None if point is None else point.cost(space.network)
     root = Root(space.network, box)
     best, size = np.inf if box.is_empty else -np.inf, (0, 0)
     for relaxation in () if box.is_empty else candidates(root, options):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gopf.arrays import Floats, Ints
+from gopf.boxes.balance import balance_narrowings
 from gopf.boxes.box import Box, Interval, Kind, drop_range
 from gopf.boxes.cycles import AngleTree
 from gopf.envelopes.arcs import keep_on_arc
@@ -15,7 +16,7 @@ PROPAGATION_MARGIN = 1e-7
 def propagate(network: Network, box: Box) -> Box:
     """One pass of every rule. The result holds every feasible point of `box`, and may be empty."""
     # Cycles come first, so that their tree is chosen from numbers that no rounding has touched.
-    for rule in (_cycles, _ratings, _drops_from_voltages, _voltages_from_drops):
+    for rule in (_cycles, _ratings, _drops_from_voltages, _balances, _voltages_from_drops):
         if box.is_empty:
             break
         box = rule(network, box)
@@ -58,6 +59,12 @@ def _cycles(network: Network, box: Box) -> Box:
     wrapped = keep_on_arc(*box.angle, path.middle, path.width / 2)
     lower, upper = np.where(np.isinf(pairs.angle_max), wrapped, path)
     return _narrow(box, Kind.ANGLE, np.arange(len(pairs)), lower, upper)
+
+
+def _balances(network: Network, box: Box) -> Box:
+    for narrowing in balance_narrowings(network, box):
+        box = _narrow(box, *narrowing)
+    return box
 
 
 def _drops_from_voltages(network: Network, box: Box) -> Box:

@@ -49,7 +49,7 @@ def minimize(
             if bound == np.inf:
                 best.loss = 0.0
             elif np.isfinite(bound) and np.isfinite(answer.x).all():
-                best.loss = min(best.loss, abs(program.c @ answer.x + program.offset - bound))
+                best.loss = min(best.loss, abs(float(program.c @ answer.x) + program.offset - bound))
             if best.bound > -np.inf and best.loss <= tolerable_loss(best.bound):
                 break
         best.failures += not should_stop()
@@ -60,7 +60,7 @@ def careful_ladder(factor: float) -> list[Attempt]:
     """Quick settings first; then refined solves at this objective scale and at two others."""
     return [
         Attempt(factor),
-        Attempt(factor, regularization=1e-6, refines=True),
-        Attempt(factor / 100, regularization=1e-6, refines=True),
-        Attempt(factor * 30, regularization=1e-8, refines=True),
+        Attempt(factor, 1e-9, regularization=1e-7, refines=True),
+        Attempt(factor / 30, 1e-10, regularization=1e-8, refines=True),
+        Attempt(factor * 30, regularization=1e-6, refines=True),
     ]

@@ -13,9 +13,10 @@ from gopf.relaxations import Relaxation
 from gopf.search.branching import BRANCHINGS
 from gopf.search.events import Event
 from gopf.search.executors.base import Executor
-from gopf.search.incumbents import StartingPoints, typical_cost
+from gopf.search.incumbents import StartingPoints
 from gopf.search.ledger import Ledger
 from gopf.search.limits import Limits
+from gopf.search.scale import scale_of
 from gopf.search.scheduler import Routine, Scheduler
 from gopf.search.statistics import Statistics
 from gopf.search.tasks import LocalTask
@@ -46,7 +47,7 @@ class Context:
         """The number of the relaxation in use, once the first node has chosen it."""
         self.nodes = 0
         self._observe = observe
-        self._typical_cost = typical_cost(self.network)
+        self.scale = scale_of(self.network, self.tree.incumbent)
 
     @property
     def is_closed(self) -> bool:
@@ -55,13 +56,6 @@ class Context:
     @property
     def is_stopping(self) -> bool:
         return self.limits.reason() is not None
-
-    @property
-    def cost_scale(self) -> float:
-        """The size of the objective, also where it is near zero by cancellation."""
-        if self.tree.objective == np.inf:
-            return self._typical_cost
-        return max(abs(self.tree.objective), 1e-6 * self._typical_cost)
 
     def define(self, relaxation: Relaxation) -> int:
         number = self.ledger.define(relaxation)
@@ -75,6 +69,7 @@ class Context:
             cost = point.cost(self.network)
             if cost + _IMPROVEMENT * abs(cost) < self.tree.objective:
                 self.ledger.record(steps.Incumbent(point))
+                self.scale = scale_of(self.network, point)
                 self.emit("incumbent", origin=task.origin)
 
     def emit(self, kind: str, **details: Any) -> None:

@@ -32,14 +32,3 @@ class StartingPoints:
         if point.start is None or self._handed_out % 3 == 0:
             return LocalTask(random_start(self._network, self._rng), "random")
         return LocalTask(point.start, "relaxed")
-
-
-def typical_cost(network: Network) -> float:
-    """The size of the objective before any point is known: the load, spread by capacity."""
-    generators = network.generators
-    load = np.abs(network.buses.pd).sum()
-    capacity = np.clip(generators.pg_max, 0, load)
-    pg = capacity * min(load / max(capacity.sum(), 1e-9), 1.0)
-    outputs = np.concatenate([pg, np.zeros(len(pg))])
-    swing = network.costs.total(outputs) - network.costs.total(0 * outputs)
-    return max(abs(network.costs.total(outputs)), abs(swing)) or 1.0

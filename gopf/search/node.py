@@ -78,10 +78,10 @@ class NodeWork:
         return Node(network, self._id, leaf.box, leaf.bound, leaf.depth, values, violation)
 
     def _propagate(self) -> None:
-        for _ in range(2):
+        for _ in range(T.get("passes", 12)):
             box = self._leaf.box
             narrow = propagate(self._context.network, box)
-            changed = np.flatnonzero(narrow.width < (1 - _WORTH_KEEPING) * box.width)
+            changed = np.flatnonzero(narrow.width < (1 - 10 * _WORTH_KEEPING) * box.width)
             if box.is_empty or not len(changed):
                 return
             self._context.ledger.record(
@@ -115,7 +115,7 @@ class NodeWork:
         if not self._goes_on:
             return -np.inf
         result: Bounded | None
-        task = BoundTask(relaxation, self._leaf.box, context.cost_scale, context.ledger.target())
+        task = BoundTask(relaxation, self._leaf.box, context.scale, context.ledger.target())
         (result,) = yield [task]
         self._was_solved |= not context.is_stopping
         if result is None or result.outcome.dual is None:
@@ -148,7 +148,8 @@ class NodeWork:
             probes = context.tightening.probes(self._view, count)
             if not probes:
                 return
-            tasks = [ProbeTask(relaxation, box, probe, cutoff) for probe in probes]
+            room = (cutoff - self._leaf.bound) / context.scale.price
+            tasks = [ProbeTask(relaxation, box, probe, cutoff, room) for probe in probes]
             narrowed = self._record_round(tasks, (yield tasks))
             if narrowed:
                 self._propagate()

@@ -14,6 +14,7 @@ from gopf.local import LocalSolver
 from gopf.network import Network, OperatingPoint
 from gopf.relaxations import Model, Probe, Relaxation, formulate
 from gopf.search.relaxed import RelaxedPoint, relaxed_point
+from gopf.search.scale import Scale
 from gopf.search.tune import T
 
 ShouldStop = Callable[[], bool]
@@ -62,18 +63,14 @@ class BoundTask:
 
     relaxation: int
     box: Box
-    cost_scale: float
+    scale: Scale
     target: float = np.inf
     precision: float = 1e-4
-    """The share of `cost_scale` that may be lost to the safe bound while there is no target."""
+    """The share of the cost that may be lost to the safe bound while there is no target."""
 
     def run(self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop) -> Bounded:
         model, program = space.formulate(relaxation, self.box)
-        # Clarabel is most accurate with an objective of about this size.
-        size = max(100.0, 3.0 * len(space.network.buses)) * T.get("os", 1)
-        ladder = careful_ladder(size / self.cost_scale)
-        if "b0" in T:
-            ladder[0] = Attempt(size / self.cost_scale, *T["b0"])
+        ladder = careful_ladder(T.get("os", 0.3) / self.scale.price)
         backend = load_backend(space.backend)
         outcome = minimize(program, backend, ladder, self._tolerable_loss, should_stop)
         point = None
@@ -84,7 +81,7 @@ class BoundTask:
 
     def _tolerable_loss(self, bound: float) -> float:
         if self.target == np.inf:
-            return self.precision * self.cost_scale
+            return self.precision * self.scale.cost
         return np.inf if bound >= self.target else (self.target - bound) / 10
 
 
@@ -103,6 +100,8 @@ class ProbeTask:
     box: Box
     probe: Probe
     cutoff: float
+    room: float
+    """How far the cutoff lies above the box's bound, in units of the typical price."""
 
     def run(self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop) -> Probed:
         model, program = space.formulate(relaxation, self.box)
@@ -110,14 +109,10 @@ class ProbeTask:
         kind, _ = self.box.locate(self.probe.coordinate)
         width = max(self.box.width[self.probe.coordinate], 1e-9)
         span = min(width, 2.0) if kind is Kind.ANGLE else width
+        size = min(1.0, T.get("ps", 3) * self.room)
         ladder = [
-            Attempt(
-                T.get("ps", 1) / span,
-                T.get("pt", 1e-4),
-                T.get("pr", 1e-7),
-                max_iterations=T.get("pi", 50),
-            ),
-            Attempt(T.get("ps", 1) / span, 1e-6, 1e-6, refines=True, max_iterations=50),
+            Attempt(size / span, T.get("pt", 1e-4) * size, T.get("pr", 1e-7), max_iterations=50),
+            Attempt(size / span, 1e-6 * size, 1e-6, refines=True, max_iterations=50),
         ]
         backend = load_backend(space.backend)
         outcome = minimize(program, backend, ladder, lambda _: span / 4, should_stop)

@@ -13,7 +13,7 @@ from gopf.conic.backends import Answer, Attempt
 from gopf.conic.backends.embedding import embed_hermitian
 from gopf.conic.program import Cone, ConicProgram
 
-_SUPERNODAL_FROM = 36
+_SUPERNODAL_FROM = 81
 """Rows in the largest cone from which the supernodal factorization is the faster one."""
 
 

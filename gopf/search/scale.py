@@ -1,0 +1,32 @@
+"""The sizes of a case's cost and prices, from which the conic objective is scaled."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gopf.network import Network, OperatingPoint
+
+
+class Scale(NamedTuple):
+    """Clarabel regularizes its linear systems by a fixed amount, which biases a solve whose duals
+    are large and drowns one whose duals are small. It does best with prices somewhat below 1."""
+
+    cost: float
+    price: float
+
+
+def scale_of(network: Network, point: OperatingPoint | None) -> Scale:
+    """From a local optimum, or before one is known from the load spread by capacity."""
+    costs, generators = network.costs, network.generators
+    load = max(np.abs(network.buses.pd).sum(), 1e-3)
+    capacity = np.clip(generators.pg_max, 0, load)
+    pg = capacity * min(load / max(capacity.sum(), 1e-9), 1.0)
+    outputs = np.concatenate([pg, np.zeros(len(pg))]) if point is None else point.outputs
+    slopes = np.abs(np.append(2 * costs.quadratic * outputs + costs.linear, costs.piece_slope))
+    steepest = slopes.max(initial=0.0) or 1.0
+    price = np.abs(costs.total(outputs) - costs.total(0 * outputs)) / load
+    if point is not None and point.price_p is not None and point.price_q is not None:
+        price = np.sqrt(np.mean(point.price_p**2 + point.price_q**2))
+    # A dear generator at its limit has a large dual too, whatever the prices are.
+    price = float(np.clip(np.nan_to_num(price), steepest / 100, steepest * 100))
+    return Scale(max(abs(costs.total(outputs)), 1e-6 * price), price)
