@@ -20,10 +20,10 @@ _ROUNDING = 1e-12
 
 
 class Narrowing(NamedTuple):
-    """Intervals that the coordinates `index` of one kind must lie in."""
+    """Intervals that the coordinates `which` of one kind must lie in."""
 
     kind: Kind
-    index: Ints
+    which: Ints
     lower: Floats
     upper: Floats
 
@@ -46,7 +46,9 @@ def balance_narrowings(network: Network, box: Box) -> list[Narrowing]:
     # The real part is the active balance; turned by a quarter, it is the reactive one.
     for part, load in enumerate((network.buses.pd, network.buses.qd)):
         phase, shunt = np.angle(mutual) + part * np.pi / 2, (own.real, -own.imag)[part]
-        cosine = Interval(*cosine_range(angle.lower - phase, angle.upper - phase))
+        least, most = cosine_range(angle.lower - phase, angle.upper - phase)
+        # The error of a cosine does not shrink with its value, and a stiff branch magnifies it.
+        cosine = Interval(least - _ROUNDING, most + _ROUNDING)
         term = Interval(*(size * np.array(product_range(ratio, cosine))))
         outputs = part * len(generators) + np.arange(len(generators))
         output = box.output.at(outputs)
@@ -83,7 +85,9 @@ def _admittances(network: Network) -> tuple[Complexes, Complexes]:
 
 def _sums(bus: Ints, term: Interval, constant: Floats) -> Interval:
     lower, upper = (constant + np.bincount(bus, end, len(constant)) for end in term)
-    room = _ROUNDING * (np.abs(constant) + np.bincount(bus, np.abs(term).max(axis=0), len(constant)))
+    room = _ROUNDING * (
+        np.abs(constant) + np.bincount(bus, np.abs(term).max(axis=0), len(constant))
+    )
     return Interval(lower - room, upper + room)
 
 
@@ -110,6 +114,8 @@ def _angles(angle: Interval, phase: Floats, projection: Interval, ratio: Interva
 def _drops(projection: Interval, cosine: Interval) -> tuple[Ints, Interval]:
     """`ratio = projection / cosine` as a drop, wherever the cosine stays clear of zero."""
     usable = np.flatnonzero((cosine.lower > 0.1) | (cosine.upper < -0.1))
-    ratio = product_range(projection.at(usable), (1 / cosine.upper[usable], 1 / cosine.lower[usable]))
+    ratio = product_range(
+        projection.at(usable), (1 / cosine.upper[usable], 1 / cosine.lower[usable])
+    )
     one = Interval(np.ones(len(usable)), np.ones(len(usable)))
     return usable, drop_range(one, Interval(*np.maximum(ratio, 0.0)))

@@ -40,7 +40,8 @@ def _ratings(network: Network, box: Box) -> Box:
     centre = -np.concatenate([y.ff, y.tt]) / mutual
     with np.errstate(divide="ignore"):
         radius = np.tile(branches.rate, 2) / (np.abs(mutual) * box.vm.lower[bus] ** 2)
-    ends = np.flatnonzero(radius < np.abs(centre))
+    # A disc that reaches the origin, even within rounding, allows a far voltage of 0 at any angle.
+    ends = np.flatnonzero(radius < (1 - PROPAGATION_MARGIN) * np.abs(centre))
     pair = np.tile(pairs.of_branch, 2)[ends]
     centre, radius = centre[ends], radius[ends]
     sign = np.where(bus[ends] == pairs.bus_fr[pair], 1.0, -1.0)
