@@ -15,9 +15,10 @@ def open_executor(space: Workspace, options: Options, should_stop: Callable[[], 
     if options.scheduler is not None:
         from gopf.search.executors.cluster import DaskExecutor
 
-        return DaskExecutor(space, options.scheduler)
+        return DaskExecutor(space, options.scheduler, should_stop)
     inline = InlineExecutor(space, should_stop)
     is_quick = len(space.network.buses) <= _QUICK_UP_TO
-    if is_quick and options.worker_count == 1:
+    # With one worker, a user's cuts stay in this process: they may not survive pickling.
+    if options.worker_count == 1 and (is_quick or options.has_own_constraints):
         return inline
     return ProcessPool(space, options.worker_count, inline, begins_inline=is_quick)

@@ -1,15 +1,23 @@
 """The executor interface, and the executor that runs tasks in this process."""
 
+import pickle
+import queue
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
+import cloudpickle
+
+from gopf.errors import InputError
 from gopf.relaxations import Relaxation
 from gopf.search.tasks import Task, Workspace
 
-MOST_TRIES = 3
-"""A task that loses its worker this often counts as a failed solve."""
+WORKSPACE = "workspace"
+"""Its key among the things that a worker is sent once; a relaxation's key is its number."""
+
+Message = TypeVar("Message")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +40,11 @@ class Done:
 
 class Executor(Protocol):
     lost_workers: int
+    warnings: list[str]
 
     @property
     def slots(self) -> int:
-        """How many jobs can run side by side."""
+        """How many jobs can run side by side; none while a cluster has no worker."""
 
     def has_room(self) -> bool:
         """Whether a job submitted now would start at once."""
@@ -65,8 +74,29 @@ def run_job(
         previous, polled = polled, time.monotonic()
         return should_stop() or 2 * polled - previous > started + job.seconds
 
-    value = job.task.run(space, relaxation, is_over)
+    try:
+        value = job.task.run(space, relaxation, is_over)
+    except MemoryError:
+        value = None
     return Done(job.ticket, value, time.monotonic() - started)
+
+
+def packed(value: Workspace | Relaxation | Job) -> bytes:
+    """For a worker. It may hold a user's functions, even those of a script or a notebook."""
+    try:
+        return cloudpickle.dumps(value)
+    except (pickle.PicklingError, TypeError, ValueError) as error:
+        raise InputError(f"cannot send a cut to a worker ({error}); use workers=1") from None
+
+
+def drain(inbox: "queue.SimpleQueue[Message]", timeout: float) -> list[Message]:
+    """All that has arrived, after waiting up to `timeout` seconds for the first."""
+    messages = []
+    with suppress(queue.Empty):
+        messages.append(inbox.get(timeout=timeout))
+        while True:
+            messages.append(inbox.get_nowait())
+    return messages
 
 
 class InlineExecutor:
@@ -74,6 +104,7 @@ class InlineExecutor:
     lost_workers = 0
 
     def __init__(self, space: Workspace, should_stop: Callable[[], bool]) -> None:
+        self.warnings: list[str] = []
         self._space, self._should_stop = space, should_stop
         self._relaxations: dict[int | None, Relaxation] = {}
         self._job: Job | None = None

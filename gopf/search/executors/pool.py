@@ -4,6 +4,7 @@ They are fresh interpreters that import only gopf. Unlike those of `multiprocess
 `__main__` guard in the user's script, work from a notebook, and can be lost one at a time.
 """
 
+import math
 import os
 import pickle
 import queue
@@ -14,17 +15,16 @@ import time
 from collections import Counter, deque
 from contextlib import suppress
 
-import cloudpickle
-
-from gopf.errors import InputError
 from gopf.relaxations import Relaxation
 from gopf.search.executors import pipes
-from gopf.search.executors.base import MOST_TRIES, Done, InlineExecutor, Job
+from gopf.search.executors.base import WORKSPACE, Done, InlineExecutor, Job, drain, packed
 from gopf.search.tasks import Workspace
 from gopf.threads import ONE_THREAD
 
 _INLINE_SECONDS = 0.1
 """A run shorter than this starts no worker."""
+_MOST_TRIES = 3
+"""A task that loses its worker this often has failed; so has starting a worker."""
 
 
 class _Worker:
@@ -57,14 +57,15 @@ class _Worker:
 
     def _listen(self, inbox: "queue.SimpleQueue[tuple[_Worker, bytes | None]]") -> None:
         assert self._process.stdout is not None
-        with self._process.stdout as stream:
+        # Stray output, such as a `sitecustomize` may print, reads as an absurd length.
+        with self._process.stdout as stream, suppress(OSError, MemoryError, OverflowError):
             for message in pipes.receive(stream):
                 inbox.put((self, message))
         inbox.put((self, None))
 
 
 class ProcessPool:
-    """With `begins_inline`, jobs run in this process until a worker is ready.
+    """With `begins_inline`, jobs run in this process until the first worker is ready.
 
     They also do if no worker can be started.
     """
@@ -74,10 +75,10 @@ class ProcessPool:
     ) -> None:
         self.slots = size
         self.lost_workers = 0
+        self.warnings: list[str] = []
         self._inline, self._begins_inline = inline, begins_inline
         self._start_at = time.monotonic() + (_INLINE_SECONDS if begins_inline else 0.0)
-        self._shared: dict[object, bytes] = {}
-        self._share("workspace", space)
+        self._shared: dict[object, bytes] = {WORKSPACE: packed(space)}
         self._workers: list[_Worker] = []
         self._inbox: queue.SimpleQueue[tuple[_Worker, bytes | None]] = queue.SimpleQueue()
         self._waiting: deque[Job] = deque()
@@ -90,7 +91,7 @@ class ProcessPool:
 
     def define(self, number: int, relaxation: Relaxation) -> None:
         self._inline.define(number, relaxation)
-        self._share(number, relaxation)
+        self._shared[number] = packed(relaxation)
 
     def submit(self, job: Job) -> None:
         self._waiting.append(job)
@@ -101,48 +102,43 @@ class ProcessPool:
         if self._waiting and self._runs_inline() and self._inbox.empty():
             self._inline.submit(self._waiting.popleft())
             return self._inline.collect(timeout)
-        done = []
-        with suppress(queue.Empty):
-            done += self._read(*self._inbox.get(timeout=timeout))
-            while True:
-                done += self._read(*self._inbox.get_nowait())
+        done = [item for news in drain(self._inbox, timeout) for item in self._read(*news)]
         self._dispatch()
         return done
 
     def interrupt(self) -> None:
+        self._start_at = math.inf
         for worker in self._workers:
-            if worker.job is not None:
-                worker.send(pipes.INTERRUPT)
+            worker.send(pipes.INTERRUPT)
 
     def close(self) -> None:
         while self._workers:
             self._workers.pop().kill()
 
-    def _share(self, key: object, value: object) -> None:
-        try:
-            self._shared[key] = cloudpickle.dumps((key, value))
-        except (pickle.PicklingError, TypeError) as error:
-            raise InputError(f"cannot send a cut to a worker ({error}); use workers=1") from None
-
     def _runs_inline(self) -> bool:
-        may = self._begins_inline or self._failed_starts >= MOST_TRIES
+        may = self._begins_inline or self._failed_starts >= _MOST_TRIES
         return may and not any(worker.is_ready for worker in self._workers)
 
     def _start_workers(self) -> None:
         if time.monotonic() < self._start_at:
             return
-        while len(self._workers) < self.slots and self._failed_starts < MOST_TRIES:
+        while len(self._workers) < self.slots and self._failed_starts < _MOST_TRIES:
             try:
                 self._workers.append(_Worker(self._inbox))
             except OSError:
-                self._failed_starts += 1
+                self._count_failed_start()
+
+    def _count_failed_start(self) -> None:
+        self._failed_starts += 1
+        if self._failed_starts == _MOST_TRIES:
+            self.warnings.append("worker processes failed to start; went on without them")
 
     def _dispatch(self) -> None:
         for worker in self._workers:
             if self._waiting and worker.is_ready and worker.job is None:
                 worker.job = self._waiting.popleft()
-                for key in {"workspace", worker.job.task.relaxation} - worker.knows - {None}:
-                    worker.send(self._shared[key])
+                for key in {WORKSPACE, worker.job.task.relaxation} - worker.knows - {None}:
+                    worker.send(pickle.dumps((key, self._shared[key])))
                     worker.knows.add(key)
                 worker.send(pickle.dumps(worker.job))
 
@@ -153,17 +149,20 @@ class ProcessPool:
         if isinstance(reply, Exception):
             raise reply
         worker.is_ready, worker.job = True, None
+        # From now on a task that kills its worker must not get the chance to kill this process.
+        self._begins_inline = False
         return [reply] if isinstance(reply, Done) else []
 
     def _bury(self, worker: _Worker) -> list[Done]:
         worker.kill()
         self._workers.remove(worker)
         self.lost_workers += 1
-        self._failed_starts += not worker.is_ready
+        if not worker.is_ready:
+            self._count_failed_start()
         if worker.job is None:
             return []
         self._tries[worker.job.ticket] += 1
-        if self._tries[worker.job.ticket] >= MOST_TRIES:
+        if self._tries[worker.job.ticket] >= _MOST_TRIES:
             return [Done(worker.job.ticket)]
         self._waiting.appendleft(worker.job)
         return []

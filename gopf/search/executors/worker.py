@@ -12,7 +12,7 @@ import cloudpickle
 
 from gopf.conic.backends import load_backend
 from gopf.search.executors import pipes
-from gopf.search.executors.base import Job, run_job
+from gopf.search.executors.base import WORKSPACE, Job, run_job
 
 
 def serve() -> None:
@@ -33,15 +33,26 @@ def serve() -> None:
         try:
             reply = _handle(pickle.loads(inbox.get()), shared, interrupted)
         except Exception as error:
-            error.add_note("In a worker:\n" + traceback.format_exc())
-            reply = error
+            reply = _portable(error)
+
+
+def _portable(error: Exception) -> Exception:
+    """The error with its traceback, in a form that the main process can rebuild."""
+    story = "In a worker:\n" + "".join(traceback.format_exception(error))
+    error.add_note(story)
+    try:
+        pickle.loads(cloudpickle.dumps(error))
+    except Exception:
+        return RuntimeError(story)
+    return error
 
 
 def _handle(message: Any, shared: dict[object, Any], interrupted: threading.Event) -> object:
     if isinstance(message, Job):
         relaxation = shared.get(message.task.relaxation)
-        return run_job(message, shared["workspace"], relaxation, interrupted.is_set)
-    key, shared[key] = message
+        return run_job(message, shared[WORKSPACE], relaxation, interrupted.is_set)
+    key, payload = message
+    shared[key] = pickle.loads(payload)
     return None
 
 
