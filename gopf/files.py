@@ -2,8 +2,9 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -19,12 +20,12 @@ def cannot_write(path: StrPath, error: OSError) -> InputError:
 def require_writable(path: StrPath) -> None:
     """Raise now the error that `atomic_write` would raise after a long run."""
     target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path}: cannot write: it is not a regular file")
-    if target.exists() and not os.access(target, os.W_OK):
-        raise InputError(f"{path}: cannot write: Permission denied")
-    draft = draft_beside(target)
     try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"{path}: cannot write: it is not a regular file")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"{path}: cannot write: Permission denied")
+        draft = draft_beside(target)
         draft.touch(exist_ok=False)
         draft.unlink()
     except OSError as error:
@@ -42,7 +43,7 @@ def atomic_write(path: StrPath) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        os.replace(draft, target)
+        put_in_place(draft, target)
     except OSError as error:
         raise cannot_write(path, error) from None
     finally:
@@ -51,4 +52,24 @@ def atomic_write(path: StrPath) -> Iterator[BinaryIO]:
 
 def draft_beside(target: Path) -> Path:
     """An unused name in the same folder, from which a rename is atomic."""
-    return target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    return target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
+
+
+def put_in_place(draft: Path, target: Path) -> None:
+    """Rename a finished draft, with the old file's permissions, so that a power cut keeps it."""
+    with suppress(OSError):
+        shutil.copymode(target, draft)
+    os.replace(draft, target)
+    with suppress(OSError):  # not every system can sync a folder
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def same_file(first: StrPath, second: StrPath) -> bool:
+    """Also through links, where letter case is ignored, and for files that do not exist yet."""
+    with suppress(OSError):
+        return os.path.samefile(first, second)
+    return os.path.realpath(first) == os.path.realpath(second)

@@ -2,20 +2,30 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+_ECHO_SECONDS = 0.1
+"""Wrappers such as `timeout` signal a process and then its group; that is one request."""
 
 
 class Interrupts:
     """A signal handler that remembers one signal, and raises `KeyboardInterrupt` at the next."""
 
     def __init__(self) -> None:
-        self.received = False
+        self._first: tuple[int, float] | None = None
 
-    def __call__(self, *_: object) -> None:
-        if self.received:
+    @property
+    def received(self) -> bool:
+        return self._first is not None
+
+    def __call__(self, number: int, _: object) -> None:
+        now = time.monotonic()
+        if self._first is None:
+            self._first = number, now
+        elif number != self._first[0] or now - self._first[1] > _ECHO_SECONDS:
             raise KeyboardInterrupt
-        self.received = True
 
 
 @contextmanager

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from gopf.api.cases import CaseSource, as_case, naming_the_case
+from gopf.certificate.journal import is_journal
 from gopf.errors import InputError
-from gopf.files import StrPath, atomic_write, require_writable
+from gopf.files import StrPath, atomic_write, require_writable, same_file
 from gopf.matpower import Case, write_solved
 from gopf.network import OperatingPoint
 from gopf.options import Options
@@ -51,6 +52,7 @@ def solve(
         with naming_the_case(case, loaded):
             context, termination = run_search(loaded.name, loaded.network, options, limits, observe)
         result = result_of(loaded, context, termination)
+        result.warnings.extend(context.executor.warnings)
         if trace is not None and trace.error is not None:
             result.write_errors.append(trace.error)
         if options.output is not None:
@@ -62,18 +64,23 @@ def _check_paths(options: Options, case: CaseSource) -> None:
     """No file may overwrite another of this run, except a checkpoint the one it resumes."""
     if options.output is not None and Path(options.output).suffix.lower() not in (".json", ".m"):
         raise InputError(f"{options.output}: the output must end in .json or .m")
-    roles = {}
-    if isinstance(case, str | os.PathLike):
-        roles[os.path.realpath(case)] = "case"
+    taken: dict[str, StrPath] = {"case": case} if isinstance(case, str | os.PathLike) else {}
     if options.resume is not None:
-        roles.setdefault(os.path.realpath(options.resume), "resume")
+        taken["resume"] = options.resume
     for role in _WRITTEN:
         if (path := getattr(options, role)) is not None:
-            other = roles.get(os.path.realpath(path))
-            if other is not None and (role, other) != ("checkpoint", "resume"):
-                raise InputError(f"{path}: the {role} would overwrite the {other} file")
-            roles[os.path.realpath(path)] = role
+            for other, its_path in taken.items():
+                if same_file(path, its_path) and (role, other) != ("checkpoint", "resume"):
+                    raise InputError(f"{path}: the {role} would overwrite the {other} file")
+            taken[role] = path
             require_writable(path)
+    _protect_checkpoint(options.checkpoint, options.resume)
+
+
+def _protect_checkpoint(path: StrPath | None, resume: StrPath | None) -> None:
+    """A run replaces its checkpoint as it starts, so a forgotten `resume` would lose hours."""
+    if path is not None and is_journal(path) and not (resume and same_file(path, resume)):
+        raise InputError(f"{path}: it holds the checkpoint of an earlier run; resume or delete it")
 
 
 def _write_output(path: StrPath, case: Case, result: Result, point: OperatingPoint | None) -> None:

@@ -4,12 +4,12 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from gopf.arrays import Ints
+from gopf.arrays import Floats, Ints
 from gopf.boxes import Box, propagate
 from gopf.certificate import steps
 from gopf.certificate.journal import DamagedJournal, read_journal
 from gopf.certificate.tree import ProofTree
-from gopf.conic import safe_bound
+from gopf.conic import ConicProgram, safe_bound
 from gopf.files import StrPath
 from gopf.gaps import finite, relative_gap
 from gopf.network import Network, OperatingPoint
@@ -18,6 +18,8 @@ from gopf.relaxations import Probe, Recipe, formulate
 
 _LAST_DIGITS = 1e-13
 """How far two machines may disagree on a propagated end or a cost; the margins cover it."""
+_SMALLEST_DUAL = 1e-60
+"""Smaller entries count as zero: the allowance for rounding does not cover underflow."""
 
 
 @dataclass(frozen=True)
@@ -47,42 +49,51 @@ def _require(condition: object, failure: str) -> None:
 
 
 def check_certificate(network: Network, path: StrPath) -> Verdict:
-    checker = _Checker(network)
-    count, step = 0, None
-    try:
-        for count, step in enumerate(read_journal(path), start=1):
-            _require((count == 1) == isinstance(step, steps.Subject), "it is out of place")
-            checker.check(step)
-            checker.tree.apply(step)
-    except DamagedJournal as error:
-        return Verdict(False, count, failure=str(error))
-    except (
-        _Unproved,
-        ArithmeticError,
-        AttributeError,
-        LookupError,
-        TypeError,
-        ValueError,
-    ) as error:
-        cause = str(error) if isinstance(error, _Unproved) else f"it is malformed ({error!r})"
-        where = f" of node {step.node}" if isinstance(step, steps.NodeStep) else ""
-        kind = type(step).__name__.lower()
-        return Verdict(False, count, failure=f"step {count} ({kind}{where}): {cause}")
-    if not isinstance(step, steps.Claim):
-        return Verdict(False, count, failure="the certificate does not end with a claim")
-    bound, objective = finite(step.bound), finite(step.objective)
-    return Verdict(
-        True, count, step.bound == np.inf, bound, objective, relative_gap(objective, bound)
-    )
+    """Raises `InputError` only if the file cannot be opened or has another format version."""
+    return Checker(network).run(path)
 
 
-class _Checker:
-    def __init__(self, network: Network) -> None:
+class Checker:
+    """Without `redoes_arithmetic`, duals and propagation are believed; all else is checked."""
+
+    def __init__(self, network: Network, redoes_arithmetic: bool = True) -> None:
         self.network = network
         self.tree = ProofTree(network)
-        self._recipes: dict[int, Recipe | None] = {}
+        self.recipes: dict[int, Recipe | None] = {}
+        self._redoes_arithmetic = redoes_arithmetic
 
-    def check(self, step: steps.Step) -> None:
+    def run(self, path: StrPath) -> Verdict:
+        count, step = 0, None
+        try:
+            for count, step in enumerate(read_journal(path), start=1):
+                if cause := self._take(step, is_first=count == 1):
+                    where = f" of node {step.node}" if isinstance(step, steps.NodeStep) else ""
+                    kind = type(step).__name__.lower()
+                    return Verdict(False, count, failure=f"step {count} ({kind}{where}): {cause}")
+        except DamagedJournal as error:
+            return Verdict(False, count, failure=str(error).removeprefix(f"{path}: "))
+        if not isinstance(step, steps.Claim):
+            return Verdict(False, count, failure="it does not end with a claim")
+        bound, objective = finite(step.bound), finite(step.objective)
+        is_infeasible = step.bound == np.inf
+        return Verdict(True, count, is_infeasible, bound, objective, relative_gap(objective, bound))
+
+    def _take(self, step: steps.Step, is_first: bool) -> str | None:
+        """Add the step to the tree, or say why it does not hold."""
+        try:
+            _require(is_first == isinstance(step, steps.Subject), "it is out of place")
+            with np.errstate(all="ignore"):
+                self._check(step)
+                self.tree.apply(step)
+        except _Unproved as error:
+            return str(error)
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            return f"it is malformed ({error!r})"
+        except MemoryError:
+            return "it needs more memory than there is"
+        return None
+
+    def _check(self, step: steps.Step) -> None:
         match step:
             case steps.Subject():
                 _require(step.digest == self.network.digest, f"it is for another case, {step.name}")
@@ -108,16 +119,17 @@ class _Checker:
         return self.tree.leaves[node].box
 
     def _recipe(self, number: int) -> Recipe:
-        recipe = self._recipes.get(number)
+        recipe = self.recipes.get(number)
         if recipe is None:
             raise _Unproved("its relaxation is not a built-in one")
         return recipe
 
     def _definition(self, step: steps.Definition) -> None:
-        recipe = self._recipes[step.number] = step.recipe
+        recipe = self.recipes[step.number] = step.recipe
         if recipe is None:
             return
-        _require(max(recipe.segments, recipe.tangents) <= 1000, "it has too many segments")
+        counts = recipe.segments, recipe.tangents
+        _require(all(1 <= n <= 1000 for n in counts), "its segments or tangents are out of range")
         if recipe.rotation is not None:
             _require((np.abs(recipe.rotation) <= 2 * np.pi).all(), "a rotation exceeds a turn")
         if (blocks := recipe.blocks) is not None:
@@ -125,6 +137,8 @@ class _Checker:
                 if field.name not in ("sizes", "scale"):
                     _require_indices(getattr(blocks, field.name), len(self.network.buses))
             _require_indices(blocks.sizes, 100)
+            scale = blocks.scale
+            _require(((scale >= 1e-9) & (scale <= 1e9)).all(), "a block's scale is out of range")
 
     def _incumbent(self, point: OperatingPoint) -> None:
         buses, generators = (len(self.network.buses),), (len(self.network.generators),)
@@ -134,7 +148,9 @@ class _Checker:
             _require(amount <= FEASIBILITY_TOLERANCE, f"it violates the {kind} by {amount:.3g}")
 
     def _propagation(self, step: steps.Propagation, box: Box) -> None:
-        _require_indices(step.coordinates, len(box.lower))
+        _require_intervals(step, box)
+        if not self._redoes_arithmetic:
+            return
         proved = propagate(self.network, box)
         claimed = box.narrowed(step.coordinates, step.lower, step.upper)
         lower = proved.lower + _LAST_DIGITS * (proved.lower > box.lower)
@@ -143,16 +159,18 @@ class _Checker:
         _require(holds or proved.is_empty, "it narrows more than propagation does")
 
     def _tightening(self, step: steps.Tightening, box: Box) -> None:
-        _require_indices(step.coordinates, len(box.lower))
+        _require_intervals(step, box, step.sides, step.pivots)
         _require(np.isin(step.sides, (-1, 0, 1)).all(), "a probe has no such side")
         _require((np.abs(step.pivots) <= 100).all(), "a pivot is out of range")
+        if not self._redoes_arithmetic:
+            return
         model, program = formulate(self.network, box, self._recipe(step.relaxation))
         program = program.with_cutoff(step.cutoff)
         _require(step.duals.shape[1:] == program.b.shape, "its duals have the wrong length")
         columns = step.coordinates, step.sides, step.pivots, step.duals, step.lower, step.upper
         for coordinate, side, pivot, dual, lower, upper in zip(*columns, strict=True):
             probe = Probe(int(coordinate), int(side), float(pivot))
-            least = safe_bound(program.minimizing(probe.objective(model)), dual, allowances=1)
+            least = _proved(program.minimizing(probe.objective(model)), dual)
             low, high = probe.interval(model, least)
             kind, index = box.locate(probe.coordinate)
             _require(
@@ -162,9 +180,11 @@ class _Checker:
             )
 
     def _bound(self, step: steps.Bound, box: Box) -> None:
+        if not self._redoes_arithmetic:
+            return
         _, program = formulate(self.network, box, self._recipe(step.relaxation))
         _require(step.dual.shape == program.b.shape, "its dual has the wrong length")
-        proved = safe_bound(program, step.dual, allowances=1)
+        proved = _proved(program, step.dual)
         _require(step.bound <= proved, f"its dual proves {proved:.10g}, not {step.bound:.10g}")
 
     def _split(self, step: steps.Split, box: Box) -> None:
@@ -180,6 +200,18 @@ class _Checker:
             np.isclose(step.objective, cost, rtol=10 * _LAST_DIGITS, atol=_LAST_DIGITS),
             f"the best incumbent costs {cost:.10g}, not {step.objective:.10g}",
         )
+
+
+def _proved(program: ConicProgram, dual: Floats) -> float:
+    return safe_bound(program, np.where(np.abs(dual) < _SMALLEST_DUAL, 0.0, dual), allowances=1)
+
+
+def _require_intervals(
+    step: steps.Propagation | steps.Tightening, box: Box, *columns: Floats | Ints
+) -> None:
+    _require_indices(step.coordinates, len(box.lower))
+    shapes = {column.shape for column in (step.coordinates, step.lower, step.upper, *columns)}
+    _require(len(shapes) == 1, "its columns differ in length")
 
 
 def _require_indices(indices: Ints, count: int) -> None:

@@ -4,16 +4,19 @@ import json
 import math
 import struct
 from dataclasses import fields, is_dataclass
-from typing import Any, get_args
+from types import UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from gopf.arrays import Floats, Ints
 from gopf.certificate.steps import Step
 from gopf.network import OperatingPoint
 from gopf.relaxations import Recipe
 from gopf.relaxations.blocks import Blocks
 
 _RECORDS = {kind.__name__: kind for kind in (*get_args(Step), OperatingPoint, Recipe, Blocks)}
+_TYPES = {kind: get_type_hints(kind) for kind in _RECORDS.values()}
 _DTYPES = {"f": "<f8", "i": "<i4"}
 _LENGTH = struct.Struct("<I")
 
@@ -37,7 +40,7 @@ def encode(step: Step) -> bytes:
 
 
 def decode(data: bytes) -> Step:
-    """Raises `ValueError` unless `data` is exactly one step, without any NaN."""
+    """Raises `ValueError` unless `data` is exactly one well-typed step, without any NaN."""
     position = 0
 
     def restore(value: Any) -> Any:
@@ -48,7 +51,11 @@ def decode(data: bytes) -> Step:
             return value
         if "record" in value:
             kind = _RECORDS[value.pop("record")]
-            return kind(**{name: restore(part) for name, part in value.items()})
+            parts = {name: restore(part) for name, part in value.items()}
+            for name, part in parts.items():
+                if not _has_type(part, _TYPES[kind][name]):
+                    raise ValueError(f"its {name} has the wrong type")
+            return kind(**parts)
         numbers: Any
         if "float" in value:
             numbers = float.fromhex(value["float"])
@@ -71,6 +78,18 @@ def decode(data: bytes) -> Step:
     if position != len(data) or not isinstance(step, Step):
         raise ValueError("it is not a step")
     return step
+
+
+def _has_type(value: Any, annotation: Any) -> bool:
+    if get_origin(annotation) in (UnionType, Union):
+        return any(_has_type(value, option) for option in get_args(annotation))
+    if isinstance(value, np.ndarray):
+        return annotation == Floats or (annotation == Ints and value.dtype.kind == "i")
+    if get_origin(annotation) is tuple:
+        return type(value) is tuple and all(_has_type(v, get_args(annotation)[0]) for v in value)
+    if type(value) is int:
+        return annotation in (int, float) and abs(value) < 2**53
+    return type(value) is annotation
 
 
 def _refuse(number: str) -> None:

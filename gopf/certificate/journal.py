@@ -11,11 +11,12 @@ import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from gopf.certificate.encoding import decode, encode
 from gopf.certificate.steps import Step
 from gopf.errors import InputError
-from gopf.files import StrPath, cannot_write, draft_beside, require_writable
+from gopf.files import StrPath, cannot_write, draft_beside, put_in_place, require_writable
 
 FORMAT_VERSION = 1
 _MAGIC = b"gopf proof\n\0"
@@ -36,7 +37,7 @@ class JournalWriter:
         self._target = Path(os.path.realpath(path))
         self._draft: Path | None = draft_beside(self._target)
         try:
-            self._stream = open(self._draft, "xb")  # noqa: SIM115 - closed by `close`
+            self._stream: BinaryIO = open(self._draft, "xb")  # noqa: SIM115 - see `close`
             self._stream.write(_HEADER.pack(_MAGIC, FORMAT_VERSION, 0))
         except OSError as error:
             raise cannot_write(path, error) from None
@@ -58,7 +59,7 @@ class JournalWriter:
             self._sync()
             if self._draft is not None:
                 self._stream.close()  # Windows cannot rename an open file
-                os.replace(self._draft, self._target)
+                put_in_place(self._draft, self._target)
                 self._draft = None
                 self._stream = open(self._target, "r+b")  # noqa: SIM115
             self._stream.seek(length)
@@ -70,11 +71,18 @@ class JournalWriter:
         with suppress(OSError):
             self._stream.close()
         if self._draft is not None:
-            self._draft.unlink(missing_ok=True)
+            with suppress(OSError):
+                self._draft.unlink()
 
     def _sync(self) -> None:
         self._stream.flush()
         os.fsync(self._stream.fileno())
+
+
+def is_journal(path: StrPath) -> bool:
+    with suppress(OSError), open(path, "rb") as stream:
+        return stream.read(len(_MAGIC)) == _MAGIC
+    return False
 
 
 def read_journal(path: StrPath) -> Iterator[Step]:
@@ -86,7 +94,7 @@ def read_journal(path: StrPath) -> Iterator[Step]:
                 raise DamagedJournal(f"{path}: not a gopf certificate or checkpoint")
             _, version, length = _HEADER.unpack(header)
             if version != FORMAT_VERSION:
-                raise InputError(f"{path}: format version {version} needs a newer gopf")
+                raise InputError(f"{path}: this gopf cannot read format version {version}")
             if not _HEADER.size < length <= os.fstat(stream.fileno()).st_size:
                 raise DamagedJournal(f"{path}: the file is truncated")
             number = 0

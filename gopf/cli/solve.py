@@ -27,8 +27,10 @@ def run(arguments: argparse.Namespace) -> int:
     with catching_interrupts():
         from gopf.report.log import SolverLog
 
+        # Where stderr is closed, `print` would send the log to stdout.
+        is_quiet = arguments.quiet or sys.stderr is None
         with closing(SolverLog(sys.stderr)) as log:
-            result = gopf.solve(arguments.case, options, callback=None if arguments.quiet else log)
+            result = gopf.solve(arguments.case, options, callback=None if is_quiet else log)
         print(result.to_json() if arguments.json else summary(result), flush=True)
     if result.write_errors:
         raise InputError("; ".join(result.write_errors))

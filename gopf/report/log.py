@@ -1,6 +1,7 @@
 """The solver log, and on a terminal a progress bar below it."""
 
 import math
+import os
 from contextlib import suppress
 from typing import Any, TextIO
 
@@ -9,6 +10,7 @@ from gopf.search.events import Event
 
 _ROW = "{:>8} {:>7} {:>6} {:>7} {:>15} {:>15} {:>10}  {}"
 _SECONDS_BETWEEN_ROWS = 1.0
+_COUNTED = {"buses": "bus", "generators": "generator", "branches": "branch", "workers": "worker"}
 
 
 class SolverLog:
@@ -42,7 +44,7 @@ class SolverLog:
     def _begin(self, event: Event) -> None:
         details = event.details
         self._wanted_gap = max(details["options"]["gap"], 1e-9)
-        counts = (f"{details[k]} {k}" for k in ("buses", "generators", "branches", "workers"))
+        counts = (f"{details[k]} {one if details[k] == 1 else k}" for k, one in _COUNTED.items())
         self._print(f"{printable(details['case'])}: {', '.join(counts)}")
         header = "time", "nodes", "open", "solves", "incumbent", "bound", "gap", ""
         self._print(_ROW.format(*header).rstrip())
@@ -64,11 +66,15 @@ class SolverLog:
         return math.log(self._first_gap / gap) / math.log(self._first_gap / self._wanted_gap)
 
     def _print(self, line: str) -> None:
-        with suppress(OSError):  # a log that nobody reads any more must not end the run
+        try:
             if self._bar is not None:
                 self._bar.write(line, file=self._stream)
             else:
                 print(line, file=self._stream, flush=True)
+        except OSError:
+            # A log that cannot be written must not end the run, nor fail again as Python exits.
+            with suppress(OSError), open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
 
 
 def _note(event: Event) -> str:
@@ -82,4 +88,4 @@ def _note(event: Event) -> str:
             return f"node {details['node']}, tightening round {details['round']}"
         case "node":
             return f"node {details['node']} {details['outcome']}"
-    return str(details["termination"]).replace("_", " ")
+    return str(details.get("termination", event.kind)).replace("_", " ")

@@ -3,6 +3,7 @@
 import time
 
 from gopf.certificate import steps
+from gopf.certificate.checker import Checker
 from gopf.certificate.journal import JournalWriter, read_journal
 from gopf.certificate.tree import ProofTree
 from gopf.errors import InputError, InternalError
@@ -93,7 +94,7 @@ class Ledger:
         A tightening under a cutoff below today's target would cap the bound too low. It is left
         out, and with it every later step of that node, which was made on the narrowed box.
         """
-        target = self.target(self._survey().objective)
+        target = self.target(self._survey())
         frozen: set[int] = set()
         for step in read_journal(self._path):
             if isinstance(step, steps.NodeStep):
@@ -105,23 +106,21 @@ class Ledger:
                 if isinstance(step, steps.Close) and self.tree.leaves[step.node].bound < target:
                     continue
             if isinstance(step, steps.Definition):
-                self._relaxations = step.number
+                self._relaxations = max(self._relaxations, step.number)
             if not isinstance(step, steps.Subject | steps.Claim):
                 self.record(step)
 
-    def _survey(self) -> steps.Claim:
-        """Refuse a checkpoint that does not fit, before anything is taken from it."""
-        step = None
-        for number, step in enumerate(read_journal(self._path)):
-            if number == 0 and getattr(step, "digest", None) != self.tree.network.digest:
-                name = getattr(step, "name", "unknown")
-                raise InputError(f"{self._path}: this checkpoint is of another case, {name!r}")
-            is_unchecked = isinstance(step, steps.Definition) and step.recipe is None
-            if is_unchecked and self._options.certificate is not None:
-                raise InputError(f"{self._path}: made with a user's cuts, so it has no certificate")
-        if not isinstance(step, steps.Claim):
-            raise InputError(f"{self._path}: the checkpoint does not end with a claim")
-        return step
+    def _survey(self) -> float:
+        """The checkpoint's best cost. One that does not fit is refused before any of it is used."""
+        checker = Checker(self.tree.network, redoes_arithmetic=False)
+        if (failure := checker.run(self._path).failure) is not None:
+            raise InputError(f"{self._path}: cannot resume: {failure}")
+        if None in checker.recipes.values() and not self._options.has_own_constraints:
+            raise InputError(
+                f"{self._path}: cannot resume: its bounds rest on cuts or a relaxation passed as "
+                "objects, and this run has none"
+            )
+        return checker.tree.objective
 
     @property
     def _path(self) -> str:
