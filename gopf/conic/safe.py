@@ -9,6 +9,7 @@ from gopf.conic.program import Cone, ConicProgram
 ROUNDING = 2.0**-44
 """The allowance for rounding, as a share of the absolute sum of all terms: 256 epsilons."""
 _LARGEST_DUAL = 1e100  # beyond it, squares and sums could overflow
+_SMALLEST_DUAL = 1e-100  # below it, squares could vanish and hide that a dual is outside its cone
 
 
 def safe_bound(program: ConicProgram, dual: Floats, allowances: float = 2.0) -> float:
@@ -41,7 +42,7 @@ def _lowest(program: ConicProgram, weights: Floats) -> float:
 
 def project_dual(program: ConicProgram, dual: Floats) -> Floats:
     """A vector near `dual` that lies in the dual cone, with room to spare for rounding."""
-    z = np.array(dual, float)
+    z = np.where(np.abs(dual) < _SMALLEST_DUAL, 0.0, dual)
     for block, rows in program.spans():
         cones = z[rows].reshape(block.cones, block.size)
         if block.cone is Cone.NONNEGATIVE:
