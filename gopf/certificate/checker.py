@@ -9,7 +9,7 @@ from gopf.boxes import Box, propagate
 from gopf.certificate import steps
 from gopf.certificate.journal import DamagedJournal, read_journal
 from gopf.certificate.tree import ProofTree
-from gopf.conic import ConicProgram, safe_bound
+from gopf.conic import safe_bound
 from gopf.files import StrPath
 from gopf.gaps import finite, relative_gap
 from gopf.network import Network, OperatingPoint
@@ -18,8 +18,6 @@ from gopf.relaxations import Probe, Recipe, formulate
 
 _LAST_DIGITS = 1e-13
 """How far two machines may disagree on a propagated end or a cost; the margins cover it."""
-_SMALLEST_DUAL = 1e-60
-"""Smaller entries count as zero: the allowance for rounding does not cover underflow."""
 
 
 @dataclass(frozen=True)
@@ -170,7 +168,7 @@ class Checker:
         columns = step.coordinates, step.sides, step.pivots, step.duals, step.lower, step.upper
         for coordinate, side, pivot, dual, lower, upper in zip(*columns, strict=True):
             probe = Probe(int(coordinate), int(side), float(pivot))
-            least = _proved(program.minimizing(probe.objective(model)), dual)
+            least = safe_bound(program.minimizing(probe.objective(model)), dual, allowances=1)
             low, high = probe.interval(model, least)
             kind, index = box.locate(probe.coordinate)
             _require(
@@ -184,7 +182,7 @@ class Checker:
             return
         _, program = formulate(self.network, box, self._recipe(step.relaxation))
         _require(step.dual.shape == program.b.shape, "its dual has the wrong length")
-        proved = _proved(program, step.dual)
+        proved = safe_bound(program, step.dual, allowances=1)
         _require(step.bound <= proved, f"its dual proves {proved:.10g}, not {step.bound:.10g}")
 
     def _split(self, step: steps.Split, box: Box) -> None:
@@ -200,10 +198,6 @@ class Checker:
             np.isclose(step.objective, cost, rtol=10 * _LAST_DIGITS, atol=_LAST_DIGITS),
             f"the best incumbent costs {cost:.10g}, not {step.objective:.10g}",
         )
-
-
-def _proved(program: ConicProgram, dual: Floats) -> float:
-    return safe_bound(program, np.where(np.abs(dual) < _SMALLEST_DUAL, 0.0, dual), allowances=1)
 
 
 def _require_intervals(

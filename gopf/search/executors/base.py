@@ -3,6 +3,7 @@
 import pickle
 import queue
 import time
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -87,6 +88,17 @@ def packed(value: Workspace | Relaxation | Job) -> bytes:
         return cloudpickle.dumps(value)
     except (pickle.PicklingError, TypeError, ValueError) as error:
         raise InputError(f"cannot send a cut to a worker ({error}); use workers=1") from None
+
+
+def portable(error: Exception) -> Exception:
+    """The error with its traceback, in a form that the main process can rebuild."""
+    story = "In a worker:\n" + "".join(traceback.format_exception(error))
+    error.add_note(story)
+    try:
+        pickle.loads(cloudpickle.dumps(error))
+    except Exception:
+        return RuntimeError(story)
+    return error
 
 
 def drain(inbox: "queue.SimpleQueue[Message]", timeout: float) -> list[Message]:

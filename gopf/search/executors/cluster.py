@@ -7,6 +7,7 @@ gone never keeps the search from seeing its limits.
 from __future__ import annotations
 
 import asyncio
+import logging
 import pickle
 import queue
 import secrets
@@ -56,6 +57,10 @@ async def _greet(address: str) -> None:
     async with asyncio.timeout(_CONNECT_SECONDS), rpc(address, connection_args=security) as peer:
         if "workers" not in await peer.identity():
             raise ValueError("it is another part of a cluster")
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return record.exc_info is None
 
 
 @dataclass(frozen=True)
@@ -124,8 +129,12 @@ class DaskExecutor:
         """The scheduler forgets a client's tasks and data when it leaves, even by SIGKILL."""
         for work in list(self._background):
             work.cancel()
+        # Closed while it tries to reconnect, a client logs its own cancellation as an error.
+        log = logging.getLogger("distributed.client")
+        log.addFilter(_has_no_traceback)
         with suppress(OSError):
             self._client.close(timeout=_CLOSE_SECONDS)
+        log.removeFilter(_has_no_traceback)
 
     def _dispatch(self) -> None:
         if self._is_alone or not self._waiting:
@@ -168,12 +177,12 @@ class DaskExecutor:
         self._threads = threads
         return []
 
-    def _take_reply(self, ticket: int, reply: bytes | BaseException) -> list[Done]:
+    def _take_reply(self, ticket: int, reply: Done | Exception) -> list[Done]:
         from distributed import KilledWorker
 
-        if isinstance(reply, bytes):
+        if isinstance(reply, Done):
             del self._running[ticket]
-            return [pickle.loads(reply)]
+            return [reply]
         if isinstance(reply, KilledWorker):
             # Its parcels may be among the tasks that Dask has given up.
             self._parcels.pop(self._running.pop(ticket).worker, None)
@@ -200,7 +209,7 @@ class DaskExecutor:
 
     async def _await_reply(self, ticket: int, future: Future) -> None:
         try:
-            reply = await future
+            reply = pickle.loads(await future)
         except Exception as error:
             reply = error
         self._inbox.put(lambda: self._take_reply(ticket, reply))

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
+import cloudpickle
 from threadpoolctl import ThreadpoolController
 
 import gopf
 from gopf.conic.backends import load_backend
 from gopf.errors import InputError
-from gopf.search.executors.base import run_job
+from gopf.search.executors.base import Done, Job, portable, run_job
 from gopf.search.tasks import LocalTask
 
 _PARCELS: "weakref.WeakValueDictionary[int, Parcel]" = weakref.WeakValueDictionary()
@@ -69,6 +70,14 @@ _one_blas_thread = _OneBlasThread()
 
 
 def run(message: bytes, space: Parcel, relaxation: Parcel | None = None) -> bytes:
+    """A pickled `Done` or error. Dask would keep a raised error, and with it the network."""
+    try:
+        return pickle.dumps(_run(pickle.loads(message), space, relaxation))
+    except Exception as error:
+        return cloudpickle.dumps(portable(error))
+
+
+def _run(job: Job, space: Parcel, relaxation: Parcel | None) -> Done:
     from distributed import get_worker
 
     worker = get_worker()
@@ -78,12 +87,10 @@ def run(message: bytes, space: Parcel, relaxation: Parcel | None = None) -> byte
         # Dask cannot stop a thread; it only marks a task that no client wants any more.
         return space.is_interrupted or state.state == "cancelled"
 
-    job, workspace = pickle.loads(message), space.unpack()
+    workspace = space.unpack()
     load_backend(workspace.backend)  # with its BLAS, which the limit has to find
     with _one_blas_thread(), _IPOPT if isinstance(job.task, LocalTask) else nullcontext():
-        return pickle.dumps(
-            run_job(job, workspace, relaxation and relaxation.unpack(), should_stop)
-        )
+        return run_job(job, workspace, relaxation and relaxation.unpack(), should_stop)
 
 
 def interrupt(run_name: str) -> None:

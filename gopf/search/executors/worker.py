@@ -5,14 +5,13 @@ import pickle
 import queue
 import sys
 import threading
-import traceback
 from typing import Any
 
 import cloudpickle
 
 from gopf.conic.backends import load_backend
 from gopf.search.executors import pipes
-from gopf.search.executors.base import WORKSPACE, Job, run_job
+from gopf.search.executors.base import WORKSPACE, Job, portable, run_job
 
 
 def serve() -> None:
@@ -33,18 +32,7 @@ def serve() -> None:
         try:
             reply = _handle(pickle.loads(inbox.get()), shared, interrupted)
         except Exception as error:
-            reply = _portable(error)
-
-
-def _portable(error: Exception) -> Exception:
-    """The error with its traceback, in a form that the main process can rebuild."""
-    story = "In a worker:\n" + "".join(traceback.format_exception(error))
-    error.add_note(story)
-    try:
-        pickle.loads(cloudpickle.dumps(error))
-    except Exception:
-        return RuntimeError(story)
-    return error
+            reply = portable(error)
 
 
 def _handle(message: Any, shared: dict[object, Any], interrupted: threading.Event) -> object:
