@@ -1,0 +1,60 @@
+"""Files of format 1, written earlier, stay usable. `regenerate.py` says when to rewrite them."""
+
+import json
+from pathlib import Path
+from typing import get_args
+
+import pytest
+from processes.running import OPTIMUM, TWO_OPTIMA, assert_proves, events
+
+import gopf
+from gopf.certificate import steps
+from gopf.certificate.journal import read_journal
+from gopf.options import CHOICES
+
+CERTIFICATE, CHECKPOINT, TRACE, RESULT = (
+    Path(__file__).parent / "stored" / f"two_optima.{suffix}"
+    for suffix in ("certificate", "checkpoint", "trace.jsonl", "result.json")
+)
+
+
+def test_the_certificate_verifies():
+    result = json.loads(RESULT.read_text())
+    assert result["status"] == "optimal"
+    assert_proves(CERTIFICATE, result)
+
+
+def test_the_certificate_uses_every_step_and_named_relaxation():
+    proof = list(read_journal(CERTIFICATE))
+    assert {type(step) for step in proof} == set(get_args(steps.Step))
+    names = {s.number: s.recipe.name for s in proof if isinstance(s, steps.Definition)}
+    used = {names[step.relaxation] for step in proof if hasattr(step, "relaxation")}
+    assert used >= set(CHOICES["relaxation"]) - {"auto"}
+
+
+def test_the_checkpoint_resumes(tmp_path):
+    saved, seen = gopf.verify(TWO_OPTIMA, CHECKPOINT), []
+    assert saved.gap > 1e-4
+    options = {"workers": 1, "resume": CHECKPOINT, "certificate": tmp_path / "proof"}
+    result = gopf.solve(TWO_OPTIMA, callback=seen.append, **options)
+    assert seen[0].bound == saved.bound
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(OPTIMUM, rel=1e-4)
+    assert_proves(tmp_path / "proof", result)
+
+
+def test_results_and_traces_keep_their_keys(tmp_path):
+    trace = tmp_path / "trace"
+    options = {"workers": 1, "relaxation": "qc", "obbt": "root", "node_limit": 3}
+    today = gopf.solve(TWO_OPTIMA, trace=trace, **options).to_dict()
+    stored = json.loads(RESULT.read_text())
+    assert stored["format_version"] == today["format_version"]
+    assert stored.keys() <= today.keys()
+    assert stored["case"] == today["case"]
+    for table, rows in stored["solution"].items():
+        assert rows[0].keys() <= today["solution"][table][0].keys()
+
+    def keys(path):
+        return {(event["kind"], key) for event in events(path) for key in event}
+
+    assert keys(TRACE) <= keys(trace)
