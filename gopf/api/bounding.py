@@ -15,8 +15,9 @@ from gopf.local import file_start, flat_start
 from gopf.network import OperatingPoint
 from gopf.options import Options
 from gopf.relaxations import Relaxation
+from gopf.search.auto import strategy_for
 from gopf.search.scale import scale_of
-from gopf.search.strategy import Root, candidates
+from gopf.search.strategy import Situation
 from gopf.search.tasks import BoundTask, Workspace
 
 _PRECISION = 1e-5
@@ -92,9 +93,9 @@ def _best_bound(
     started = time.perf_counter()
     scale = scale_of(space.network, point)
     cost = None if point is None else point.cost(space.network)
-    root = Root(space.network, box)
+    strategy = strategy_for(space.network, options)
     best, size = np.inf if box.is_empty else -np.inf, (0, 0)
-    for relaxation in () if box.is_empty else candidates(root, options):
+    for relaxation in () if box.is_empty else strategy.opening(Situation(box)):
         task = BoundTask(0, box, scale, precision=_PRECISION)
         result = task.run(space, relaxation, lambda: False)
         if result.outcome.bound >= best:

@@ -39,8 +39,14 @@ class ProgramBuilder:
         columns = self._columns + np.arange(count)
         self._columns += count
         self.variable_blocks.append((name, count))
-        self._ranges.append((low, high, at_low, at_high))
+        self._ranges.append((low, high, at_low.astype(bool), at_high.astype(bool)))
         return Affine(columns[:, None], np.ones((count, 1)), np.zeros(count))
+
+    def columns_of(self, name: str) -> slice:
+        """The columns of the first vector of variables with this name."""
+        names, counts = zip(*self.variable_blocks, strict=True)
+        place = names.index(name)
+        return slice(sum(counts[:place]), sum(counts[: place + 1]))
 
     def zero(self, name: str, expression: Affine) -> None:
         """`expression == 0`."""

@@ -1,6 +1,6 @@
 """The state that the whole search shares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from gopf.gaps import finite, relative_gap
 from gopf.network import OperatingPoint
 from gopf.options import Options
 from gopf.relaxations import Relaxation
+from gopf.search.auto import strategy_for
 from gopf.search.branching import BRANCHINGS
 from gopf.search.events import Event
 from gopf.search.executors.base import Executor
@@ -19,6 +20,7 @@ from gopf.search.limits import Limits
 from gopf.search.scale import scale_of
 from gopf.search.scheduler import Routine, Scheduler
 from gopf.search.statistics import Statistics
+from gopf.search.strategy import Level
 from gopf.search.tasks import LocalTask
 from gopf.search.tightening import MostViolatedFirst
 
@@ -43,8 +45,10 @@ class Context:
         rule = options.branching
         self.branching = BRANCHINGS[rule]() if isinstance(rule, str) else rule
         self.tightening = options.tightening or MostViolatedFirst()
-        self.relaxation: int | None = None
-        """The number of the relaxation in use, once the first node has chosen it."""
+        self.strategy = strategy_for(self.network, options)
+        self.levels: Sequence[Level] = ()
+        """The relaxations in use, once the strategy's opening is over."""
+        self._numbers: dict[int, tuple[int, Relaxation]] = {}
         self.nodes = 0
         self._observe = observe
         self.scale = scale_of(self.network, self.tree.incumbent)
@@ -57,10 +61,13 @@ class Context:
     def is_stopping(self) -> bool:
         return self.limits.reason() is not None
 
-    def define(self, relaxation: Relaxation) -> int:
-        number = self.ledger.define(relaxation)
-        self.executor.define(number, relaxation)
-        return number
+    def number_of(self, relaxation: Relaxation) -> int:
+        """Its name in tasks and proofs. The first use makes it known to both."""
+        if id(relaxation) not in self._numbers:
+            number = self.ledger.define(relaxation)
+            self.executor.define(number, relaxation)
+            self._numbers[id(relaxation)] = number, relaxation
+        return self._numbers[id(relaxation)][0]
 
     def search_locally(self, task: LocalTask) -> Routine[None]:
         point: OperatingPoint | None

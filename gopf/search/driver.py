@@ -49,7 +49,7 @@ class Driver:
         context = self._context
         if not self._open or context.is_stopping or self._is_at_node_limit():
             return False
-        if context.relaxation is None:
+        if not context.levels:
             is_large = len(context.network.buses) > _LOCAL_FIRST_UP_TO
             return not self._active and (is_large or context.scheduler.is_idle)
         return True

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from gopf.arrays import Floats
 from gopf.boxes import Box, Kind
@@ -15,15 +16,20 @@ from gopf.search.tune import T
 
 NARROWEST = 1e-6
 """An interval narrower than this is neither tightened nor split."""
+_CYCLE_WEIGHT = T.get("mm", 0.02)
+"""How much a radian by which a cycle fails to close counts, against a shortfall in `|W|`."""
+_TWIST_ON_VOLTAGE = 0.3
+_ERROR_ON_OUTPUTS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class RelaxedPoint:
     """`values` and `violation` have one entry for each coordinate of the box.
 
-    A pair's violation is the power that its voltage product misses an AC point by, at the prices of
-    its two buses: a rough measure of the cost it hides. It is shared among the intervals that
-    allow it, by their widths. `start` is the nearest thing to an operating point.
+    The violation is a rough measure of the cost that the point hides. A pair hides some by a
+    voltage product that is too short, and some by one that is twisted against its angle variable;
+    both are weighed by the duals, and shared among the intervals that allow them. `start` is the
+    nearest thing to an operating point.
     """
 
     values: Floats
@@ -40,18 +46,18 @@ def relaxed_point(model: Model, program: ConicProgram, x: Floats, dual: Floats) 
     angle = box.angle.middle + _wrapped(np.angle(product) - box.angle.middle)
     start = start_from_pairs(network, vm, angle, *np.split(outputs, 2))
 
-    mismatch = np.abs(_wrapped(angle - (start.va[fr] - start.va[to])))
-    if model.has_angles:
-        mismatch = np.maximum(mismatch, np.abs(_wrapped(angle - model.angle.value(x))))
+    open_cycle = np.abs(_wrapped(angle - (start.va[fr] - start.va[to])))
     shortfall = np.maximum(vm[fr] * vm[to] - np.abs(product), 0.0)
-    price = _prices(program, dual) ** T.get("pp", 1)
-    error = (
-        network.pairs.admittance * (price[fr] + price[to]) * (shortfall + T.get("mm", 1) * mismatch)
-    )
+    error = _price_of_magnitude(network, program, dual) * (shortfall + _CYCLE_WEIGHT * open_cycle)
     at_bus = _at_buses(network, error)
+    violation = _shared_by_width(model, error, at_bus)
+    if model.has_angles:
+        twist = np.abs(_wrapped(angle - model.angle.value(x))) * _price_of_angle(model, program, dual)
+        violation[box.span(Kind.ANGLE)] += twist
+        violation[box.span(Kind.VM)] += _TWIST_ON_VOLTAGE * _at_buses(network, twist)
 
     values = np.concatenate([vm, angle, drop_between(vm[fr], vm[to]), outputs])
-    violation = _shared_by_width(model, error, at_bus) * (box.width > NARROWEST)
+    violation *= box.width > NARROWEST
     return RelaxedPoint(np.clip(values, box.lower, box.upper), violation, at_bus, start)
 
 
@@ -64,31 +70,44 @@ def middle_point(network: Network, box: Box) -> RelaxedPoint:
 
 def _shared_by_width(model: Model, error: Floats, at_bus: Floats) -> Floats:
     network, box = model.network, model.box
-    pairs, count = network.pairs, len(network.buses)
-    angle, vm = box.angle.width ** T.get("wp", 1), box.vm.width ** T.get("wp", 1)
-    drop = box.drop.width ** T.get("wp", 1) * (Kind.DROP in model.gains_from)
-    vm_weight = T.get("vw", 0.5) if Kind.DROP in model.gains_from else 1.0
-    per_width = error / np.maximum(
-        angle + drop + vm_weight * (vm[pairs.bus_fr] + vm[pairs.bus_to]), 1e-300
-    )
+    pairs, has_drops = network.pairs, Kind.DROP in model.gains_from
+    angle, drop = box.angle.width, box.drop.width * has_drops
+    # With drop cuts, narrow drops do what otherwise takes narrow voltages.
+    vm = box.vm.width * (0.5 if has_drops else 1.0)
+    per_width = error / np.maximum(angle + drop + vm[pairs.bus_fr] + vm[pairs.bus_to], 1e-300)
     bus = np.tile(network.generators.bus, 2)
     output = box.output.width * (Kind.OUTPUT in model.gains_from)
-    output_share = output / np.maximum(np.bincount(bus, output, count)[bus], 1e-300)
+    share = output / np.maximum(np.bincount(bus, output, len(at_bus))[bus], 1e-300)
+    on_outputs = _ERROR_ON_OUTPUTS * at_bus[bus] * share
     return np.concatenate(
-        [
-            vm_weight * vm * _at_buses(network, per_width),
-            angle * per_width,
-            T.get("dw", 1) * drop * per_width,
-            T.get("ow", 0.2) * at_bus[bus] * output_share,
-        ]
+        [vm * _at_buses(network, per_width), angle * per_width, drop * per_width, on_outputs]
     )
 
 
-def _prices(program: ConicProgram, dual: Floats) -> Floats:
-    """The size of each bus's complex price; never zero, so that no violation is invisible."""
+def _price_of_magnitude(network: Network, program: ConicProgram, dual: Floats) -> Floats:
+    """The worth of the active and reactive losses that a unit of shortfall in `|W|` invents."""
     rows = {block.name: span for block, span in reversed(list(program.spans()))}
-    price = np.hypot(T.get("pw", 1) * dual[rows["active_balance"]], dual[rows["reactive_balance"]])
-    return price + 0.01 * price.mean() + 1e-9
+    active, reactive = np.abs(dual[rows["active_balance"]]), np.abs(dual[rows["reactive_balance"]])
+    # Neither is ever zero, so that no violation is invisible.
+    active = active + 0.01 * active.mean() + 1e-9
+    reactive = reactive + T.get("pw", 0.02) * active
+    branches = network.branches
+    y = 1 / ((branches.r + 1j * branches.x) * branches.tap)
+    worth = sum(
+        T.get("gw", 1) * np.abs(y.real) * active[bus] + np.abs(y.imag) * reactive[bus]
+        for bus in (branches.bus_fr, branches.bus_to)
+    )
+    return np.bincount(network.pairs.of_branch, worth, len(network.pairs)).astype(float)
+
+
+def _price_of_angle(model: Model, program: ConicProgram, dual: Floats) -> Floats:
+    """The duals of the rows that hold each pair's angle variable, whichever family wrote them."""
+    pairs = model.network.pairs
+    if not len(pairs):
+        return np.zeros(0)
+    columns = abs(program.a[:, model.columns_of("va")])
+    joint = columns.T @ sparse.diags_array(np.abs(dual)) @ columns.sign()
+    return joint.tocsr()[pairs.bus_fr, pairs.bus_to]
 
 
 def _at_buses(network: Network, per_pair: Floats) -> Floats:

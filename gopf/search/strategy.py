@@ -1,7 +1,8 @@
-"""Which relaxations to try at the root, in which order. The search goes on with the best."""
+"""Which relaxations the search uses, and for what."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,63 +10,61 @@ from gopf.arrays import Floats
 from gopf.boxes import Box
 from gopf.network import Network
 from gopf.options import Options
-from gopf.relaxations import Recipe, Relaxation
-from gopf.relaxations.blocks import choose_blocks
-from gopf.relaxations.catalog import BLOCKS_AND_CUTS, LARGEST_BLOCK, named_recipe
-from gopf.search.tune import T
+from gopf.relaxations import Relaxation
+from gopf.relaxations.catalog import named_recipe
 
 SWEPT_DEGREES = range(0, 90, 5)
 """A quarter turn swaps sine and cosine, so these cover every rotation."""
 
 
 @dataclass
-class Root:
-    """What is known so far. The caller updates it after each candidate that it solves."""
+class Situation:
+    """What a strategy chooses from. The caller updates it after each solve."""
 
-    network: Network
     box: Box
     seconds_left: float = np.inf
-    gap: float = np.inf
-    """How far the bound is from closing the node."""
     bus_violation: Floats | None = None
 
 
-def candidates(root: Root, options: Options) -> Iterator[Relaxation]:
-    network, box, name = root.network, root.box, options.relaxation
-    if not isinstance(name, str):
-        yield name
-    elif name == "auto":
-        yield from _auto(network, options, root)
-    else:
+class Level(NamedTuple):
+    """A relaxation, and about how long one solve of it takes."""
+
+    relaxation: Relaxation
+    seconds: float = 1.0
+
+
+class Strategy(Protocol):
+    def opening(self, now: Situation) -> Iterator[Relaxation]:
+        """The relaxations to solve in turn at the first node, until one closes it."""
+
+    def levels(self, best: Relaxation) -> Sequence[Level]:
+        """The relaxations to tighten the root with, each until it is spent, given the best of the
+        opening. The last also serves the tree."""
+
+    def strongest(self, now: Situation) -> Level | None:
+        """A relaxation too dear to probe with, for a bound now and then beside the probes."""
+
+
+class OneRelaxation:
+    """The relaxation that the user named or passed; with a sweep, at its best rotation."""
+
+    def __init__(self, network: Network, options: Options) -> None:
+        self._network, self._options = network, options
+
+    def opening(self, now: Situation) -> Iterator[Relaxation]:
+        options, name = self._options, self._options.relaxation
+        if not isinstance(name, str):
+            yield name
+            return
         sweeps = options.rotation == "sweep" and name in ("rqc", "lrqc")
         rotations: Sequence[str | float] = SWEPT_DEGREES if sweeps else [options.rotation]
         for rotation in rotations:
-            yield named_recipe(name, network, box, options.segments, options.tangents, rotation)
+            yield named_recipe(
+                name, self._network, now.box, options.segments, options.tangents, rotation
+            )
 
+    def levels(self, best: Relaxation) -> Sequence[Level]:
+        return [Level(best)]
 
-def _auto(network, options, state):
-    extra = tuple(T.get("extra", []))
-    cap = T.get("cap", LARGEST_BLOCK)
-
-    def make(**k):
-        return Recipe(
-            "auto",
-            BLOCKS_AND_CUTS + extra,
-            segments=T.get("seg", 2),
-            blocks=choose_blocks(network, cap, **k),
-        )
-
-    yield make()
-    degree = np.bincount(
-        np.concatenate([network.pairs.bus_fr, network.pairs.bus_to]), minlength=len(network.buses)
-    )
-    chosen = set()
-    for _ in range(T.get("rungs", 0)):
-        v = state.bus_violation * (degree <= T.get("deg", 6))
-        order = np.argsort(-v)
-        top = order[: np.searchsorted(np.cumsum(v[order]), T.get("share", 0.8) * v.sum()) + 1]
-        chosen |= set(top.tolist())
-        yield make(
-            stars=sorted(chosen),
-            joined=[b for b in sorted(chosen) if degree[b] <= T.get("join", 0)],
-        )
+    def strongest(self, now: Situation) -> None:
+        return None

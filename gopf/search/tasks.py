@@ -27,23 +27,21 @@ class Workspace:
     network: Network
     backend: str = "clarabel"
     cuts: Sequence[Relaxation] = ()
-    _last: tuple[Relaxation, Model, ConicProgram] | None = field(default=None, repr=False)
+    _last: tuple[Relaxation, object, Model, ConicProgram] | None = field(default=None, repr=False)
 
     @cached_property
     def local_solver(self) -> LocalSolver:
         return LocalSolver(self.network)
 
-    def formulate(self, relaxation: Relaxation, box: Box) -> tuple[Model, ConicProgram]:
-        """The probes of one round share a box, so the last program is kept."""
-        last = self._last
-        if (
-            last is None
-            or last[0] is not relaxation
-            or not np.array_equal(last[1].box.lower, box.lower)
-            or not np.array_equal(last[1].box.upper, box.upper)
-        ):
-            last = self._last = relaxation, *formulate(self.network, box, relaxation, self.cuts)
-        return last[1:]
+    def formulate(
+        self, relaxation: Relaxation, box: Box, cutoff: float = np.inf
+    ) -> tuple[Model, ConicProgram]:
+        """The probes of one round share their constraints, so the last program is kept."""
+        key, last = (box.lower.tobytes(), box.upper.tobytes(), cutoff), self._last
+        if last is None or last[0] is not relaxation or last[1] != key:
+            model, program = formulate(self.network, box, relaxation, self.cuts)
+            last = self._last = relaxation, key, model, program.with_cutoff(cutoff)
+        return last[2:]
 
     def __getstate__(self) -> dict[str, object]:
         return {"network": self.network, "backend": self.backend, "cuts": self.cuts}
@@ -104,14 +102,14 @@ class ProbeTask:
     """How far the cutoff lies above the box's bound, in units of the typical price."""
 
     def run(self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop) -> Probed:
-        model, program = space.formulate(relaxation, self.box)
-        program = program.with_cutoff(self.cutoff).minimizing(self.probe.objective(model))
+        model, program = space.formulate(relaxation, self.box, self.cutoff)
+        program = program.minimizing(self.probe.objective(model))
         kind, _ = self.box.locate(self.probe.coordinate)
         width = max(self.box.width[self.probe.coordinate], 1e-9)
         span = min(width, 2.0) if kind is Kind.ANGLE else width
         size = min(1.0, T.get("ps", 3) * self.room)
         ladder = [
-            Attempt(size / span, T.get("pt", 1e-4) * size, T.get("pr", 1e-7), max_iterations=50),
+            Attempt(size / span, T.get("pt", 1e-3) * size, T.get("pr", 1e-7), max_iterations=50),
             Attempt(size / span, 1e-6 * size, 1e-6, refines=True, max_iterations=50),
         ]
         backend = load_backend(space.backend)

@@ -47,11 +47,27 @@ def _probes_of(node: Node, coordinate: int) -> list[Probe]:
     return [Probe(coordinate, side, pivot) for side in room if room[side] > _TOUCHING * width]
 
 
-def keeps_paying(bounds: Sequence[float], target: float, depth: int) -> bool:
-    """Whether to tighten again, given a node's bound at first and after each round so far."""
-    window = T.get("win", 6) if depth == 0 else T.get("twin", 1)
-    if len(bounds) <= window:
-        return True
-    before, now = bounds[-1 - window], bounds[-1]
-    gap = target - before if np.isfinite(target) else abs(before)
-    return bool(now - before > (T.get("pay", 0.1) if depth == 0 else T.get("tpay", 0.2)) * gap)
+class Progress:
+    """Tells when to stop tightening a node, from its last few rounds.
+
+    At the root the bound may stand still for many rounds while the box shrinks, and then leap, so
+    either kind of progress counts. In the tree a round must do about as much as a branching.
+    """
+
+    def __init__(self, bound: float, is_root: bool) -> None:
+        self._bounds, self._is_root = [bound], is_root
+        self._shrinks: list[float] = []
+
+    def add(self, bound: float, shrink: float) -> None:
+        self._bounds.append(bound)
+        self._shrinks.append(shrink)
+
+    def keeps_paying(self, target: float) -> bool:
+        window = T.get("win", 5) if self._is_root else 1
+        if len(self._shrinks) < window:
+            return True
+        before, now = self._bounds[-1 - window], self._bounds[-1]
+        closed = (now - before) / (target - before) if np.isfinite(target - before) else 0.0
+        if not self._is_root:
+            return closed >= T.get("tpay", 0.2)
+        return closed >= T.get("pay", 0.15) or bool(np.mean(self._shrinks[-window:]) >= T.get("shr", 0.12))

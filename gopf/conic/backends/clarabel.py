@@ -1,5 +1,7 @@
 """Clarabel, the default backend."""
 
+import threading
+import time
 from collections.abc import Callable
 from math import isqrt
 from typing import Any
@@ -15,32 +17,58 @@ from gopf.conic.program import Cone, ConicProgram
 
 _SUPERNODAL_FROM = 81
 """Rows in the largest cone from which the supernodal factorization is the faster one."""
+_KEPT_UP_TO = 100_000
+"""Nonzeros up to which a solver is kept for the next objective; a larger one holds much memory."""
+_kept = threading.local()
 
 
 def solve(
     program: ConicProgram, attempt: Attempt, should_stop: Callable[[], bool]
 ) -> Answer | None:
-    lift, free, cones = _real_cones(program)
-    moves = program.lower < program.upper
-    moves |= not moves.any()
-    origin = _origin(program)
-    at_lower = np.flatnonzero(program.imposes_lower & moves)
-    at_upper = np.flatnonzero(program.imposes_upper & moves)
-    identity = sparse.eye_array(len(origin), format="csr")
-    a = sparse.vstack([lift @ program.a, -identity[at_lower], identity[at_upper]], format="csr")
-    b = np.concatenate([lift @ program.b, -program.lower[at_lower], program.upper[at_upper]])
-    cones.append(clarabel.NonnegativeConeT(len(at_lower) + len(at_upper)))
-    b -= a @ origin
-    free.resize((len(b), free.shape[1]))
-    a = sparse.hstack([a.tocsc()[:, moves], free], format="csc")
-    q = np.concatenate([attempt.objective_factor * program.c[moves], np.zeros(free.shape[1])])
-
-    solution = _run(q, a, b, cones, _settings(program, attempt), should_stop)
+    # Probes differ only in their objectives, so setting up is done once for all of them.
+    setup = vars(_kept).pop("setup", None)
+    if setup is None or not setup.serves(program, attempt):
+        setup = _Setup(program, attempt)
+    q = np.zeros(setup.a.shape[1])
+    q[: setup.moves.sum()] = attempt.objective_factor * program.c[setup.moves]
+    started = time.perf_counter()
+    solution = _run(setup, q, _settings(program, attempt), should_stop)
+    seconds = time.perf_counter() - started
     if solution is None:
         return None
-    origin[moves] += solution.x[: moves.sum()]
-    dual = lift.T @ np.array(solution.z[: lift.shape[0]]) / attempt.objective_factor
-    return Answer(origin, dual, solution.iterations, solution.solve_time)
+    if setup.a.nnz <= _KEPT_UP_TO:
+        _kept.setup = setup
+    x = setup.origin.copy()
+    x[setup.moves] += solution.x[: setup.moves.sum()]
+    dual = setup.lift.T @ np.array(solution.z[: setup.lift.shape[0]]) / attempt.objective_factor
+    return Answer(x, dual, solution.iterations, seconds)
+
+
+class _Setup:
+    """A program's constraints in Clarabel's form. Fixed variables are taken out."""
+
+    def __init__(self, program: ConicProgram, attempt: Attempt) -> None:
+        self._program, self._attempt = program, attempt
+        self.solver: Any = None
+        self.lift, free, self.cones = _real_cones(program)
+        self.origin = _origin(program)
+        self.moves = program.lower < program.upper
+        self.moves |= not self.moves.any()
+        lower = np.flatnonzero(program.imposes_lower & self.moves)
+        upper = np.flatnonzero(program.imposes_upper & self.moves)
+        self.cones.append(clarabel.NonnegativeConeT(len(lower) + len(upper)))
+        identity = sparse.eye_array(len(self.origin), format="csr")
+        a = sparse.vstack([self.lift @ program.a, -identity[lower], identity[upper]], format="csr")
+        b = np.concatenate([self.lift @ program.b, -program.lower[lower], program.upper[upper]])
+        self.b = b - a @ self.origin
+        free.resize((len(b), free.shape[1]))
+        self.a = sparse.hstack([a.tocsc()[:, self.moves], free], format="csc")
+
+    def serves(self, program: ConicProgram, attempt: Attempt) -> bool:
+        parts = "a", "b", "blocks", "lower", "upper", "imposes_lower", "imposes_upper"
+        return attempt.regularization == self._attempt.regularization and all(
+            getattr(program, part) is getattr(self._program, part) for part in parts
+        )
 
 
 def _origin(program: ConicProgram) -> Floats:
@@ -104,14 +132,7 @@ def _settings(program: ConicProgram, attempt: Attempt) -> Any:
     return settings
 
 
-def _run(
-    q: Floats,
-    a: sparse.csc_array,
-    b: Floats,
-    cones: list[Any],
-    settings: Any,
-    should_stop: Callable[[], bool],
-) -> Any:
+def _run(setup: _Setup, q: Floats, settings: Any, should_stop: Callable[[], bool]) -> Any:
     raised: list[BaseException] = []
 
     def poll(_: Any) -> bool:
@@ -123,9 +144,16 @@ def _run(
             return True
 
     try:
-        solver = clarabel.DefaultSolver(sparse.csc_array((len(q),) * 2), q, a, b, cones, settings)
-        solver.set_termination_callback(poll)
-        solution = solver.solve()
+        if setup.solver is None:
+            no_squares = sparse.csc_array((len(q), len(q)))
+            setup.solver = clarabel.DefaultSolver(
+                no_squares, q, setup.a, setup.b, setup.cones, settings
+            )
+        else:
+            setup.solver.update(q=q, settings=settings)
+        setup.solver.set_termination_callback(poll)
+        solution = setup.solver.solve()
+        setup.solver.unset_termination_callback()
     except BaseException as error:
         # A Rust panic, as when LAPACK meets a NaN, has no class that can be imported.
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":

@@ -1,0 +1,123 @@
+"""`--relaxation auto`: a bound early, then the strongest relaxations that time allows.
+
+Times are estimated from the size of a relaxation and never measured, so that a run without a time
+limit makes the same choices on every machine.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from gopf.network import Network
+from gopf.options import Options
+from gopf.relaxations import Recipe, Relaxation
+from gopf.relaxations.blocks import choose_blocks
+from gopf.relaxations.catalog import BLOCKS_AND_CUTS, CONES_AND_CUTS, LARGEST_BLOCK
+from gopf.search.strategy import Level, OneRelaxation, Situation, Strategy
+from gopf.search.tune import T
+
+_SECONDS_PER_PAIR = 1.8e-4
+"""The time of a solve without blocks."""
+_QUICK, _SLOW, _LONGEST = 1.0, 30.0, 120.0
+"""Seconds. Blocks slower than the first wait for a bound without any, and slower than the second
+for one with triangles. Blocks slower than the third would take several gigabytes."""
+_CAUTION = 3.0
+"""A relaxation is tried only if this multiple of its estimate fits in the time left."""
+_CAPS = (LARGEST_BLOCK, 8, 5)
+_PROBE_WITHOUT_BLOCKS_FROM = T.get("ratio", 10)
+"""The factor by which blocks must slow a solve for probes to begin without them."""
+_STAR_DEGREE, _JOINED_DEGREE = T.get("deg", 6), T.get("join", 3)
+_STARRED_SHARE = T.get("share", 0.85)
+"""The buses that hold this share of the violation get a star."""
+_STAR_COST = T.get("scost", 4)
+"""The factor by which stars may slow a solve."""
+
+
+def strategy_for(network: Network, options: Options) -> Strategy:
+    if options.relaxation == "auto":
+        return Automatic(network, has_blocks=options.backend != "gurobi")
+    return OneRelaxation(network, options)
+
+
+class Automatic:
+    """Three levels: pair cones, chordal blocks, and blocks with stars at the violated buses."""
+
+    def __init__(self, network: Network, has_blocks: bool) -> None:
+        self._network, self._has_blocks = network, has_blocks
+        self._cones = Level(
+            Recipe("cones", (*CONES_AND_CUTS, "angle_links")),
+            _SECONDS_PER_PAIR * max(len(network.pairs), 1),
+        )
+        self._blocks: Level | None = None
+        self._cap = LARGEST_BLOCK
+        pairs = network.pairs
+        self._degree = np.bincount(
+            np.concatenate([pairs.bus_fr, pairs.bus_to]), minlength=len(network.buses)
+        )
+        self._need = np.zeros(len(network.buses))
+
+    def opening(self, now: Situation) -> Iterator[Relaxation]:
+        is_large = self._cones.seconds > _QUICK / 10
+        if is_large or not self._has_blocks:
+            yield self._cones.relaxation
+        if not self._has_blocks:
+            return
+        whole = self._with_blocks(LARGEST_BLOCK)
+        self._blocks = whole if _fits(whole, now) else None
+        if not is_large and (whole.seconds > _QUICK or self._blocks is None):
+            yield self._cones.relaxation
+        if whole.seconds > _SLOW or self._blocks is None:
+            yield from self._climb(whole, now)
+        else:
+            yield whole.relaxation
+        is_waiting_worse = self._blocks is not None and self._blocks.seconds > _QUICK and not is_large
+        if not is_waiting_worse and (stars := self.strongest(now)) is not None:
+            yield stars.relaxation
+
+    def levels(self, best: Relaxation) -> Sequence[Level]:
+        if self._blocks is None:
+            return [self._cones]
+        if self._blocks.seconds >= _PROBE_WITHOUT_BLOCKS_FROM * self._cones.seconds:
+            return [self._cones, self._blocks]
+        return [self._blocks]
+
+    def strongest(self, now: Situation) -> Level | None:
+        if self._blocks is None or now.bus_violation is None:
+            return None
+        # A star takes the violation away from its bus, so the need for one is remembered.
+        violation = now.bus_violation * ((self._degree >= 2) & (self._degree <= _STAR_DEGREE))
+        order = np.argsort(-violation, kind="stable")
+        total = np.cumsum(violation[order])
+        worst = order[: np.searchsorted(total, _STARRED_SHARE * total[-1]) + 1]
+        self._need[worst] = np.maximum(self._need, violation / max(total[-1], 1e-300))[worst]
+        stars = np.argsort(-self._need, kind="stable")[: np.count_nonzero(self._need)]
+        while len(stars):
+            joined = stars[self._degree[stars] <= _JOINED_DEGREE]
+            level = self._with_blocks(self._cap, "stars", stars=stars.tolist(), joined=joined.tolist())
+            if level.seconds <= _STAR_COST * self._blocks.seconds and _fits(level, now):
+                return level
+            stars = stars[: len(stars) // 2] if _fits(self._blocks, now) else stars[:0]
+        return self._blocks if _fits(self._blocks, now) else None
+
+    def _climb(self, whole: Level, now: Situation) -> Iterator[Relaxation]:
+        """Triangles, then the largest blocks that fit."""
+        self._blocks = None
+        for caps in ((3,), _CAPS):
+            for cap in caps:
+                level = whole if cap == LARGEST_BLOCK else self._with_blocks(cap)
+                if _fits(level, now):
+                    self._blocks, self._cap = level, cap
+                    yield level.relaxation
+                    break
+            else:
+                return
+
+    def _with_blocks(self, cap: int, name: str = "blocks", **stars: Any) -> Level:
+        blocks = choose_blocks(self._network, cap, **stars)
+        recipe = Recipe(name, (*BLOCKS_AND_CUTS, "angle_links"), blocks=blocks)
+        return Level(recipe, self._cones.seconds + blocks.estimated_seconds)
+
+
+def _fits(level: Level, now: Situation) -> bool:
+    return level.seconds <= min(_LONGEST, now.seconds_left / _CAUTION)
