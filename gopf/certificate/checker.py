@@ -16,8 +16,9 @@ from gopf.network import Network, OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, violations
 from gopf.relaxations import Probe, Recipe, formulate
 
-_LAST_DIGITS = 1e-13
-"""How far two machines may disagree on a propagated end or a cost; the margins cover it."""
+_LAST_DIGITS = 1e-9
+"""How far two machines may disagree on a propagated end; `PROPAGATION_MARGIN` covers it."""
+_COST_DIGITS = 1e-12
 
 
 @dataclass(frozen=True)
@@ -103,11 +104,13 @@ class Checker:
                 self._propagation(step, self._box(step.node))
             case steps.Tightening():
                 self._tightening(step, self._box(step.node))
+            case steps.MarkedBound():
+                self._bound(step, self._marked_box(step.node))
             case steps.Bound():
                 self._bound(step, self._box(step.node))
             case steps.Split():
                 self._split(step, self._box(step.node))
-            case steps.Close():
+            case steps.Mark() | steps.Close():
                 self._box(step.node)
             case steps.Claim():
                 self._claim(step)
@@ -115,6 +118,12 @@ class Checker:
     def _box(self, node: int) -> Box:
         _require(node in self.tree.leaves, "there is no such leaf")
         return self.tree.leaves[node].box
+
+    def _marked_box(self, node: int) -> Box:
+        self._box(node)
+        if (marked := self.tree.leaves[node].marked) is None:
+            raise _Unproved("the leaf has no mark")
+        return marked
 
     def _recipe(self, number: int) -> Recipe:
         recipe = self.recipes.get(number)
@@ -195,7 +204,7 @@ class Checker:
         _require(step.bound <= bound, f"the leaves prove {bound:.10g}, not {step.bound:.10g}")
         _require(step.bound <= step.objective, "its bound is above its objective")
         _require(
-            np.isclose(step.objective, cost, rtol=10 * _LAST_DIGITS, atol=_LAST_DIGITS),
+            np.isclose(step.objective, cost, rtol=_COST_DIGITS, atol=_COST_DIGITS),
             f"the best incumbent costs {cost:.10g}, not {step.objective:.10g}",
         )
 

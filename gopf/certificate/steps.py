@@ -70,6 +70,18 @@ class Bound:
 
 
 @dataclass(frozen=True, eq=False)
+class Mark:
+    """Remembers the node's box, so that tightening can go on while a slow bound is computed."""
+
+    node: int
+
+
+@dataclass(frozen=True, eq=False)
+class MarkedBound(Bound):
+    """A bound on the box at the node's last mark, which contains its box now."""
+
+
+@dataclass(frozen=True, eq=False)
 class Split:
     """The node is replaced by its parts below and above `at`, which inherit its bound."""
 
@@ -98,5 +110,5 @@ class Claim:
     objective: float
 
 
-NodeStep = Propagation | Tightening | Bound | Split | Close
+NodeStep = Propagation | Tightening | Bound | Mark | MarkedBound | Split | Close
 Step = Subject | Definition | Incumbent | NodeStep | Claim

@@ -1,7 +1,7 @@
 """What a sequence of steps has established. The search and the checker keep the same books."""
 
 import heapq
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ class Leaf:
     box: Box
     bound: float
     depth: int
+    marked: Box | None = None
 
 
 class ProofTree:
@@ -36,7 +37,7 @@ class ProofTree:
         """The first bound from a relaxation."""
         self._settled = np.inf  # the least of all cutoffs and of the bounds of closed leaves
         self._by_bound: list[tuple[float, int]] = []
-        self._put(0, root_box(network), -np.inf, 0)
+        self._put(0, Leaf(root_box(network), -np.inf, 0))
 
     @property
     def bound(self) -> float:
@@ -64,19 +65,21 @@ class ProofTree:
                 if isinstance(step, steps.Tightening):
                     self._settled = min(self._settled, step.cutoff)
                 box = leaf.box.narrowed(step.coordinates, step.lower, step.upper)
-                self._put(step.node, box, leaf.bound, leaf.depth)
+                self._put(step.node, replace(leaf, box=box))
             case steps.Bound():
                 if self.root_bound is None:
                     self.root_bound = step.bound
-                self._put(step.node, leaf.box, max(leaf.bound, step.bound), leaf.depth)
+                self._put(step.node, replace(leaf, bound=max(leaf.bound, step.bound)))
+            case steps.Mark():
+                self._put(step.node, replace(leaf, marked=leaf.box))
             case steps.Split():
                 below, above = leaf.box.split(step.coordinate, step.at)
-                self._put(step.below, below, leaf.bound, leaf.depth + 1)
-                self._put(step.above, above, leaf.bound, leaf.depth + 1)
+                self._put(step.below, Leaf(below, leaf.bound, leaf.depth + 1))
+                self._put(step.above, Leaf(above, leaf.bound, leaf.depth + 1))
                 self.next_node = max(step.below, step.above) + 1
             case steps.Close():
                 self._settled = min(self._settled, leaf.bound)
 
-    def _put(self, node: int, box: Box, bound: float, depth: int) -> None:
-        leaf = self.leaves[node] = Leaf(box, np.inf if box.is_empty else bound, depth)
+    def _put(self, node: int, leaf: Leaf) -> None:
+        leaf = self.leaves[node] = replace(leaf, bound=np.inf) if leaf.box.is_empty else leaf
         heapq.heappush(self._by_bound, (leaf.bound, node))

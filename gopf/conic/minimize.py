@@ -56,10 +56,10 @@ def minimize(
     return best
 
 
-def careful_ladder(factor: float) -> list[Attempt]:
+def careful_ladder(factor: float, tolerance: float = 1e-8) -> list[Attempt]:
     """Quick settings first; then refined solves at this objective scale and at two others."""
     return [
-        Attempt(factor),
+        Attempt(factor, tolerance),
         Attempt(factor, 1e-9, regularization=1e-7, refines=True),
         Attempt(factor / 30, 1e-10, regularization=1e-8, refines=True),
         Attempt(factor * 30, regularization=1e-6, refines=True),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gopf.arrays import Complexes, Floats, Ints
+from gopf.arrays import Complexes, Floats, Ints, Mask
 from gopf.boxes import Box, Interval, Kind
 from gopf.boxes.cycles import AngleTree
 from gopf.conic import Affine, ProgramBuilder
@@ -15,6 +15,7 @@ from gopf.network import Network, OperatingPoint
 
 _ROOM = 1e-12
 """Added to each side of a range that is computed, against rounding."""
+_CLEAR_OF_RATING = 0.9
 
 
 class BranchEnds(NamedTuple):
@@ -114,6 +115,23 @@ class Model(ProgramBuilder):
     @property
     def has_angles(self) -> bool:
         return "angle" in vars(self)
+
+    def ratings_that_can_bind(self) -> Mask:
+        """The rated `ends`, less those that the drops and angles in use keep well within limits.
+
+        `|S| = w |own + mutual V_far / V_bus|` is largest at an end of the ratio's range.
+        """
+        ends, pairs, box = self.ends, self.network.pairs, self.box
+        if Kind.DROP not in self.gains_from:
+            return np.isfinite(ends.rate)
+        pair = np.tile(pairs.of_branch, 2)
+        sign = np.where(ends.bus == pairs.bus_fr[pair], 1.0, -1.0)
+        phase = sign * np.angle(ends.mutual * ends.own.conj())
+        _, cosine = cosine_range(box.angle.lower[pair] - phase, box.angle.upper[pair] - phase)
+        drop = np.maximum(sign * np.array(box.drop.at(pair)), -1 + 1e-12)
+        own, far = np.abs(ends.own), np.abs(ends.mutual) * np.sqrt((1 - drop) / (1 + drop))
+        largest = box.vm.upper[ends.bus] ** 4 * (own**2 + far**2 + 2 * own * far * cosine).max(axis=0)
+        return largest > (_CLEAR_OF_RATING * ends.rate) ** 2
 
     def magnitude_range(self, first: ArrayLike, second: ArrayLike) -> Interval:
         """The range of `vm_first vm_second`."""

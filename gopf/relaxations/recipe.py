@@ -69,8 +69,8 @@ def formulate(
         dispatch.generation_cost,
         dispatch.power_balance,
         dispatch.capability,
-        dispatch.flow_limits,
         relaxation,
+        dispatch.flow_limits,
         *cuts,
     ):
         family(model)

@@ -22,13 +22,13 @@ _SECONDS_PER_PAIR = 1.8e-4
 _QUICK, _SLOW, _LONGEST = 1.0, 30.0, 120.0
 """Seconds. Blocks slower than the first wait for a bound without any, and slower than the second
 for one with triangles. Blocks slower than the third would take several gigabytes."""
-_CAUTION = 3.0
+_CAUTION = 2.0
 """A relaxation is tried only if this multiple of its estimate fits in the time left."""
 _CAPS = (LARGEST_BLOCK, 8, 5)
-_PROBE_WITHOUT_BLOCKS_FROM = T.get("ratio", 10)
-"""The factor by which blocks must slow a solve for probes to begin without them."""
+_BRIEF = 0.01
+"""Seconds below which a solve is mostly overhead, so that leaving out blocks saves little."""
 _STAR_DEGREE, _JOINED_DEGREE = T.get("deg", 6), T.get("join", 3)
-_STARRED_SHARE = T.get("share", 0.85)
+_STARRED_SHARE = T.get("share", 0.95)
 """The buses that hold this share of the violation get a star."""
 _STAR_COST = T.get("scost", 4)
 """The factor by which stars may slow a solve."""
@@ -78,7 +78,7 @@ class Automatic:
     def levels(self, best: Relaxation) -> Sequence[Level]:
         if self._blocks is None:
             return [self._cones]
-        if self._blocks.seconds >= _PROBE_WITHOUT_BLOCKS_FROM * self._cones.seconds:
+        if self._cones.seconds > _BRIEF:
             return [self._cones, self._blocks]
         return [self._blocks]
 

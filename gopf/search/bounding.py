@@ -7,6 +7,7 @@ import numpy as np
 from gopf.boxes import propagate
 from gopf.certificate import steps
 from gopf.certificate.tree import Leaf
+from gopf.gaps import finite
 from gopf.relaxations import Probe, Relaxation
 from gopf.search.context import Context
 from gopf.search.relaxed import NARROWEST, RelaxedPoint, middle_point
@@ -14,6 +15,7 @@ from gopf.search.rules import Node
 from gopf.search.scheduler import Routine
 from gopf.search.strategy import Situation
 from gopf.search.tasks import Bounded, BoundTask, Probed, ProbeTask
+from gopf.search.tune import T
 
 _PROPAGATION_PASSES = 12
 _WORTH_KEEPING = 0.01
@@ -27,6 +29,7 @@ class NodeState:
         self.context, self.id = context, node
         self.point = middle_point(context.network, self.leaf.box)
         """The last solution of the relaxation in use."""
+        self.own_bound = -np.inf
         self.loss = np.inf
         """What its safe bound lost; infinite if the solve failed."""
         self.was_solved = False
@@ -75,26 +78,34 @@ class NodeState:
         self.was_solved |= not self.context.is_stopping
         self.point = self.record_bound(task, result) or self.point
         self.loss = np.inf if result is None else result.outcome.loss
-        return -np.inf if result is None else result.outcome.bound
+        self.own_bound = -np.inf if result is None else result.outcome.bound
+        return self.own_bound
 
     def bound_task(self, relaxation: Relaxation) -> BoundTask:
         context = self.context
-        number = context.number_of(relaxation)
-        return BoundTask(number, self.leaf.box, context.scale, context.ledger.target())
+        number, target = context.number_of(relaxation), context.ledger.target()
+        # The last digits of a bound only matter once it is near its target.
+        gap = (target - self.leaf.bound) / context.scale.cost
+        tolerance = float(np.clip(T.get("bt", 1e-3) * gap, 1e-8, 1e-5)) if gap < np.inf else 1e-8
+        return BoundTask(number, self.leaf.box, context.scale, target, tolerance=tolerance)
 
-    def record_bound(self, task: BoundTask, result: Bounded | None) -> RelaxedPoint | None:
+    def record_bound(self, task: BoundTask, result: Bounded | None, step: type[steps.Bound] = steps.Bound) -> RelaxedPoint | None:
         """Also starts Ipopt from the relaxed point, if that is due."""
         if result is None or result.outcome.dual is None:
             return None
         context, outcome = self.context, result.outcome
         self.was_solved = True
         if outcome.bound > self.leaf.bound:
-            context.ledger.record(steps.Bound(self.id, task.relaxation, outcome.dual, outcome.bound))
+            context.ledger.record(step(self.id, task.relaxation, outcome.dual, outcome.bound))
         if self.goes_on:
             gap, solves = context.tree.objective - self.leaf.bound, context.statistics.conic_solves
             if local := context.starts.next(result.point or self.point, gap, solves):
                 context.scheduler.start(context.search_locally(local))
         return result.point
+
+    def announce(self, relaxation: Relaxation, bound: float) -> None:
+        name = getattr(relaxation, "name", "custom")
+        self.context.emit("relaxation", name=name, relaxation_bound=finite(bound))
 
     def probe_tasks(self, relaxation: Relaxation, probes: Sequence[Probe]) -> list[ProbeTask]:
         """The cutoff is the incumbent's cost while the gap is wide, which any `--gap` can resume."""

@@ -30,7 +30,7 @@ class Driver:
         context, scheduler = self._context, self._context.scheduler
         if context.tree.incumbent is None:
             scheduler.start(context.search_locally(context.starts.first()))
-        while not context.is_stopping and not (context.is_closed and not self._active):
+        while not context.is_stopping and not context.is_closed:
             while scheduler.wants_work() and self._may_start_node():
                 _, node, origin = heapq.heappop(self._open)
                 scheduler.start(self._explore(node, origin))

@@ -23,7 +23,7 @@ class StartingPoints:
         """A start worth trying now, given a relaxed point whose bound leaves `gap` open."""
         # A point that hides far less than the gap is close to an AC point that is cheaper.
         is_promising = point.bus_violation.sum() < gap / 10
-        allowed = 3 + conic_solves / 5 if is_promising else 1 + np.sqrt(conic_solves) / 2
+        allowed = 3 + conic_solves / 5 if is_promising else 0.5 + np.cbrt(conic_solves)
         if self._handed_out >= allowed:
             return None
         self._handed_out += 1

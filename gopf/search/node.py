@@ -62,8 +62,7 @@ class NodeWork:
                 best, highest, point, loss = relaxation, bound, state.point, state.loss
             state.point, state.loss = point, loss
             if state.was_solved:
-                name = getattr(relaxation, "name", "custom")
-                context.emit("relaxation", name=name, relaxation_bound=finite(bound))
+                state.announce(relaxation, bound)
             if not state.goes_on:
                 return
             now.seconds_left, now.bus_violation = context.limits.seconds_left, point.bus_violation

@@ -1,9 +1,11 @@
 """Rounds of optimization-based bound tightening on one node."""
 
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
+from gopf.certificate import steps
 from gopf.gaps import finite
 from gopf.search.bounding import NodeState
 from gopf.search.relaxed import RelaxedPoint
@@ -17,14 +19,14 @@ FEWEST_PROBES, PROBES_PER_WORKER = T.get("K", 12), 3
 _PROBES_IN_TREE = T.get("tK", 4)
 _PROBING_PER_STRONG_BOUND = T.get("sb", 3)
 """The strongest relaxation is solved again once probes have taken this multiple of its time."""
-_MOST_PROBES = 200
-"""A round's duals are all held in memory until it ends."""
+_WORTH_OF_GAP = T.get("wg", 2)
+"""Probing with half the gap is worth this many times twice the time."""
 
 
 class Rounds:
     """A round probes several intervals side by side, propagates, and solves the relaxation again.
 
-    At the root, some rounds also solve the strategy's strongest relaxation beside the probes.
+    At the root, the strategy's strongest relaxation is solved beside the rounds now and then.
     """
 
     def __init__(self, state: NodeState) -> None:
@@ -39,38 +41,38 @@ class Rounds:
         is_root = state.leaf.depth == 0
         if context.options.obbt == "off" or (context.options.obbt == "root" and not is_root):
             return
-        for level in context.levels if is_root else context.levels[-1:]:
-            if level.seconds > context.limits.seconds_left / 2 and level is not context.levels[0]:
-                return
-            if is_root and len(context.levels) > 1:
+        levels = context.levels if is_root else context.levels[-1:]
+        for level, dearer in zip_longest(levels, levels[1:]):
+            if len(levels) > 1:
                 yield from state.bound(level.relaxation)
             progress = Progress(state.leaf.bound, is_root)
             while state.goes_on and progress.keeps_paying(context.ledger.target()):
+                if dearer is not None and self._is_outweighed(level, dearer):
+                    break
                 if (shrink := (yield from self._round(level, is_root))) is None:
                     break
                 progress.add(state.leaf.bound, shrink)
 
+    def _is_outweighed(self, level: Level, dearer: Level) -> bool:
+        """A probe can only use the cutoff as well as its own relaxation bounds the cost."""
+        state, cost = self._state, self._context.tree.objective
+        slowdown = dearer.seconds / level.seconds
+        return _WORTH_OF_GAP * (cost - state.own_bound) > slowdown * (cost - state.leaf.bound)
+
     def _round(self, level: Level, is_root: bool) -> Routine[float | None]:
         """Returns the mean share by which the probed intervals shrank; `None` if none is left."""
         state, context = self._state, self._context
-        slots, count, strong = context.executor.slots, _PROBES_IN_TREE, None
+        count = _PROBES_IN_TREE
         if is_root:
-            count, strong = max(FEWEST_PROBES, PROBES_PER_WORKER * slots), self._strong_if_due()
-        if strong is not None:
-            # Enough probes to keep the other workers busy meanwhile.
-            filling = int(max(slots - 1, 1) * strong.seconds / level.seconds)
-            count = max(count, min(filling, _MOST_PROBES))
+            count = max(FEWEST_PROBES, PROBES_PER_WORKER * context.executor.slots)
+            if self._probed_seconds >= _PROBING_PER_STRONG_BOUND * self._strong_seconds:
+                context.scheduler.start(self._bound_strongly())
         view = state.view(self._guide() if is_root else None)
         probes = state.probe_tasks(level.relaxation, context.tightening.probes(view, count))
         if not probes:
             return None
-        beside = [] if strong is None else [state.bound_task(strong.relaxation)]
-        results = yield [*beside, *probes]
-
-        if beside and (point := state.record_bound(beside[0], results[0])) is not None:
-            self._strong_point, self._strong_width = point, view.box.width
         self._probed_seconds += len(probes) * level.seconds
-        if narrowed := state.record_probes(probes, results[len(beside) :]):
+        if narrowed := state.record_probes(probes, (yield probes)):
             state.propagate()
             yield from state.bound(level.relaxation)
         self._count += 1
@@ -83,18 +85,22 @@ class Rounds:
             node_bound=finite(state.leaf.bound),
         )
         probed = np.unique([task.probe.coordinate for task in probes])
-        shrink = float(np.mean(1 - state.leaf.box.width[probed] / view.box.width[probed]))
-        if T.get("log"): print(f"{context.limits.seconds:.1f} {level.relaxation.name} {len(probes)} shrink {shrink:.2f} gap {100*(1-state.leaf.bound/context.tree.objective):.3f}", strong and round(strong.seconds,2))
-        return shrink
+        return float(np.mean(1 - state.leaf.box.width[probed] / view.box.width[probed]))
 
-    def _strong_if_due(self) -> Level | None:
-        if self._probed_seconds < _PROBING_PER_STRONG_BOUND * self._strong_seconds:
-            return None
+    def _bound_strongly(self) -> Routine[None]:
+        """Solve the strongest relaxation on the box as it is now, while the rounds go on."""
+        state, context = self._state, self._context
         self._probed_seconds = 0.0
-        strong = self._context.strategy.strongest(self._state.situation(self._strong_point))
-        if strong is not None:
-            self._strong_seconds = strong.seconds
-        return strong
+        if (strong := context.strategy.strongest(state.situation(self._strong_point))) is None:
+            return
+        context.ledger.record(steps.Mark(state.id))
+        task, self._strong_seconds = state.bound_task(strong.relaxation), np.inf
+        (result,) = yield [task]
+        self._strong_seconds = strong.seconds
+        if state.id in context.tree.leaves and result is not None:
+            if (point := state.record_bound(task, result, steps.MarkedBound)) is not None:
+                self._strong_point, self._strong_width = point, task.box.width
+            state.announce(strong.relaxation, result.outcome.bound)
 
     def _guide(self) -> RelaxedPoint:
         """The latest point, with the violation of the strongest relaxation's mixed in.
@@ -102,7 +108,7 @@ class Rounds:
         The first shows what holds the probes back, and the second what holds the bound back.
         """
         point, width = self._state.point, self._state.leaf.box.width
-        if self._strong_point is point or len(self._context.levels) == 1 and not T.get("mixall"):
+        if self._strong_point is point or len(self._context.levels) == 1:
             return point
         narrowed = width / np.maximum(self._strong_width, 1e-300)
         strong = self._strong_point.violation * narrowed ** T.get("np", 1)

@@ -18,6 +18,7 @@ from gopf.search.scale import Scale
 from gopf.search.tune import T
 
 ShouldStop = Callable[[], bool]
+_SCALED_PRICE = 0.3
 
 
 @dataclass(eq=False)
@@ -65,10 +66,12 @@ class BoundTask:
     target: float = np.inf
     precision: float = 1e-4
     """The share of the cost that may be lost to the safe bound while there is no target."""
+    tolerance: float = 1e-8
+    """The solver's own, in the first attempt."""
 
     def run(self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop) -> Bounded:
         model, program = space.formulate(relaxation, self.box)
-        ladder = careful_ladder(T.get("os", 0.3) / self.scale.price)
+        ladder = careful_ladder(_SCALED_PRICE / self.scale.price, self.tolerance)
         backend = load_backend(space.backend)
         outcome = minimize(program, backend, ladder, self._tolerable_loss, should_stop)
         point = None

@@ -32,7 +32,7 @@ def branch_current_cuts(model: Model) -> None:
     `|I|^2 <= rate^2 / w`, and the chord lies above `1 / w`.
     """
     ends = model.ends
-    rated = np.isfinite(ends.rate) & (model.box.vm.lower[ends.bus] > 0)
+    rated = model.ratings_that_can_bind() & (model.box.vm.lower[ends.bus] > 0)
     bus = ends.bus[rated]
     a, b = np.square(model.box.vm.at(bus))
     ceiling = ends.rate[rated] ** 2 / (a * b) * (a + b - model.w[bus])

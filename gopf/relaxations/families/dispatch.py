@@ -69,6 +69,6 @@ def capability(model: Model) -> None:
 
 def flow_limits(model: Model) -> None:
     """`|S| <= rate` at both ends of each rated branch: (5i) of the paper."""
-    rated = np.isfinite(model.ends.rate)
+    rated = model.ratings_that_can_bind()
     flow = model.flow[rated] / model.ends.rate[rated]
     model.norm_at_most("flow_limit", Affine.of_constant(np.ones(len(flow))), flow.real, flow.imag)
