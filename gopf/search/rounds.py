@@ -16,10 +16,10 @@ from gopf.search.tune import T
 
 FEWEST_PROBES, PROBES_PER_WORKER = T.get("K", 12), 3
 """The size of a round at the root. In the tree, workers take whole nodes instead."""
-_PROBES_IN_TREE = T.get("tK", 4)
+_PROBES_IN_TREE = T.get("tK", 12)
 _PROBING_PER_STRONG_BOUND = T.get("sb", 3)
 """The strongest relaxation is solved again once probes have taken this multiple of its time."""
-_WORTH_OF_GAP = T.get("wg", 2)
+_WORTH_OF_GAP = T.get("wg", 1.2)
 """Probing with half the gap is worth this many times twice the time."""
 
 
@@ -113,4 +113,4 @@ class Rounds:
         narrowed = width / np.maximum(self._strong_width, 1e-300)
         strong = self._strong_point.violation * narrowed ** T.get("np", 1)
         scale = point.violation.sum() / max(self._strong_point.violation.sum(), 1e-300)
-        return replace(point, violation=point.violation + T.get("mix", 1) * scale * strong)
+        return replace(point, violation=point.violation + T.get("mix", 0.5) * scale * strong)

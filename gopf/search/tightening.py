@@ -12,7 +12,7 @@ from gopf.search.tune import T
 
 _TOUCHING = T.get("touch", 0.1)
 """A side is not probed if the relaxed point lies within this share of the width from it."""
-_PATIENCE = T.get("pat", 1.5)
+_PATIENCE = T.get("pat", 2.0)
 """A coordinate's rank is multiplied by this for each round that it has waited."""
 
 
@@ -26,7 +26,7 @@ class MostViolatedFirst:
         if self._weight is None:
             self._weight = np.ones(len(node.violation))
         rank = node.violation * self._weight
-        self._weight = np.minimum(self._weight * _PATIENCE, T.get("wmax", 1e3))
+        self._weight = np.minimum(self._weight * _PATIENCE, T.get("wmax", 1e4))
         probes: list[Probe] = []
         for coordinate in np.argsort(-rank, kind="stable").tolist():
             if len(probes) >= count or rank[coordinate] <= 0:
