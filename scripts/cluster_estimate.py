@@ -21,11 +21,11 @@ from distributed import LocalCluster
 import gopf
 from gopf.search.executors import base
 from gopf.search.executors.cluster import DaskExecutor
+from gopf.search.rounds import FEWEST_PROBES, PROBES_PER_WORKER
 from gopf.search.tasks import BoundTask, ProbeTask, Workspace
 
 CASES = "pglib:case118_ieee__api", "pglib:case240_pserc"
 WORKERS = 16, 128
-FEWEST_PROBES, PROBES_PER_WORKER = 12, 3
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Parses the command line, runs a subcommand, and turns errors into exit codes."""
 
 import argparse
+import errno
 import io
 import os
 import sys
@@ -12,6 +13,7 @@ import gopf
 from gopf.cli import bench, bound, plot, solve, verify
 from gopf.cli.common import ExitCode
 from gopf.errors import InputError
+from gopf.files import cannot_write
 from gopf.report.text import printable
 from gopf.threads import ONE_THREAD
 
@@ -50,12 +52,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("gopf: aborted", file=sys.stderr)
         return ExitCode.ABORTED
-    except BrokenPipeError:
-        # The reader has gone, as after `| head`; Python would complain again when it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return ExitCode.BROKEN_PIPE
     except Exception as error:
+        if isinstance(error, OSError) and error.errno in (errno.EPIPE, errno.ENOSPC):
+            return _give_up_stdout(error)
         traceback.print_exc()
         print(f"gopf: internal error: {printable(str(error))}", file=sys.stderr)
         return ExitCode.FAILURE
     return int(code)
+
+
+def _give_up_stdout(error: OSError) -> int:
+    """Its reader has gone, as after `| head`, or its disk is full."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains at exit
+    if isinstance(error, BrokenPipeError):
+        return ExitCode.BROKEN_PIPE
+    print(f"gopf: error: {cannot_write('standard output', error)}", file=sys.stderr)
+    return ExitCode.BAD_INPUT

@@ -49,7 +49,9 @@ def minimize(
             if bound == np.inf:
                 best.loss = 0.0
             elif np.isfinite(bound) and np.isfinite(answer.x).all():
-                best.loss = min(best.loss, abs(float(program.c @ answer.x) + program.offset - bound))
+                best.loss = min(
+                    best.loss, abs(float(program.c @ answer.x) + program.offset - bound)
+                )
             if best.bound > -np.inf and best.loss <= tolerable_loss(best.bound):
                 break
         best.failures += not should_stop()

@@ -88,8 +88,8 @@ class Branches(_Table):
 
     @cached_property
     def admittances(self) -> Admittances:
-        series = 1 / (self.r + 1j * self.x)
-        ratio = self.tap * np.exp(1j * self.shift)
+        series = 1 / (self.r + 1j * self.x).astype(complex)
+        ratio: Complexes = self.tap * np.exp(1j * self.shift)
         own = series + 0.5j * self.charging
         return Admittances(own / self.tap**2, -series / ratio.conj(), -series / ratio, own)
 
@@ -184,7 +184,7 @@ class Network:
             angle_min=angle_min,
             angle_max=angle_max,
             shift=branches.shift[first],
-            admittance=np.bincount(of_branch, np.abs(branches.admittances.ft), len(first)),
+            admittance=np.bincount(of_branch, np.abs(branches.admittances.ft)).astype(float),
             of_branch=of_branch,
             is_opposed=opposed,
         )

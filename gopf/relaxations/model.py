@@ -130,7 +130,9 @@ class Model(ProgramBuilder):
         _, cosine = cosine_range(box.angle.lower[pair] - phase, box.angle.upper[pair] - phase)
         drop = np.maximum(sign * np.array(box.drop.at(pair)), -1 + 1e-12)
         own, far = np.abs(ends.own), np.abs(ends.mutual) * np.sqrt((1 - drop) / (1 + drop))
-        largest = box.vm.upper[ends.bus] ** 4 * (own**2 + far**2 + 2 * own * far * cosine).max(axis=0)
+        largest = box.vm.upper[ends.bus] ** 4 * (own**2 + far**2 + 2 * own * far * cosine).max(
+            axis=0
+        )
         return largest > (_CLEAR_OF_RATING * ends.rate) ** 2
 
     def magnitude_range(self, first: ArrayLike, second: ArrayLike) -> Interval:

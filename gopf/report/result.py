@@ -53,7 +53,7 @@ def result_of(case: Case, context: Context, termination: str) -> Result:
     claim = context.tree.claim()
     objective, bound = finite(claim.objective), finite(claim.bound)
     status = {"gap_reached": "optimal", "infeasible": "infeasible"}.get(termination)
-    statistics = asdict(context.statistics) | {"workers": context.executor.slots}
+    statistics: dict[str, Any] = asdict(context.statistics) | {"workers": context.executor.slots}
     root_bound = finite(context.tree.root_bound)
     return Result(
         status=status or ("unknown" if point is None else "feasible"),

@@ -15,22 +15,22 @@ from gopf.relaxations import Recipe, Relaxation
 from gopf.relaxations.blocks import choose_blocks
 from gopf.relaxations.catalog import BLOCKS_AND_CUTS, CONES_AND_CUTS, LARGEST_BLOCK
 from gopf.search.strategy import Level, OneRelaxation, Situation, Strategy
-from gopf.search.tune import T
 
 _SECONDS_PER_PAIR = 1.8e-4
 """The time of a solve without blocks."""
-_QUICK, _SLOW, _LONGEST = 1.0, 30.0, 120.0
+_QUICK, _SLOW, _LONGEST = 1.0, 60.0, 200.0
 """Seconds. Blocks slower than the first wait for a bound without any, and slower than the second
 for one with triangles. Blocks slower than the third would take several gigabytes."""
+_LARGE = 500
 _CAUTION = 2.0
 """A relaxation is tried only if this multiple of its estimate fits in the time left."""
 _CAPS = (LARGEST_BLOCK, 8, 5)
 _BRIEF = 0.01
 """Seconds below which a solve is mostly overhead, so that leaving out blocks saves little."""
-_STAR_DEGREE, _JOINED_DEGREE = T.get("deg", 6), T.get("join", 3)
-_STARRED_SHARE = T.get("share", 0.95)
+_STAR_DEGREE, _JOINED_DEGREE = 6, 3
+_STARRED_SHARE = 0.95
 """The buses that hold this share of the violation get a star."""
-_STAR_COST = T.get("scost", 4)
+_STAR_COST = 4
 """The factor by which stars may slow a solve."""
 
 
@@ -58,21 +58,17 @@ class Automatic:
         self._need = np.zeros(len(network.buses))
 
     def opening(self, now: Situation) -> Iterator[Relaxation]:
-        is_large = self._cones.seconds > _QUICK / 10
-        if is_large or not self._has_blocks:
+        is_large = len(self._network.buses) > _LARGE
+        # On a large network, even choosing the blocks would hold up the first bound.
+        whole = self._with_blocks(LARGEST_BLOCK) if self._has_blocks and not is_large else None
+        is_quick = whole is not None and whole.seconds <= _QUICK and _fits(whole, now)
+        if not is_quick:
             yield self._cones.relaxation
         if not self._has_blocks:
             return
-        whole = self._with_blocks(LARGEST_BLOCK)
-        self._blocks = whole if _fits(whole, now) else None
-        if not is_large and (whole.seconds > _QUICK or self._blocks is None):
-            yield self._cones.relaxation
-        if whole.seconds > _SLOW or self._blocks is None:
-            yield from self._climb(whole, now)
-        else:
-            yield whole.relaxation
-        is_waiting_worse = self._blocks is not None and self._blocks.seconds > _QUICK and not is_large
-        if not is_waiting_worse and (stars := self.strongest(now)) is not None:
+        yield from self._climb(whole or self._with_blocks(LARGEST_BLOCK), now)
+        # In between, tightening gains more in the time than stars would, so they wait.
+        if (is_quick or is_large) and (stars := self.strongest(now)) and stars is not self._blocks:
             yield stars.relaxation
 
     def levels(self, best: Relaxation) -> Sequence[Level]:
@@ -94,29 +90,31 @@ class Automatic:
         stars = np.argsort(-self._need, kind="stable")[: np.count_nonzero(self._need)]
         while len(stars):
             joined = stars[self._degree[stars] <= _JOINED_DEGREE]
-            level = self._with_blocks(self._cap, "stars", stars=stars.tolist(), joined=joined.tolist())
+            level = self._with_blocks(
+                self._cap, "stars", stars=stars.tolist(), joined=joined.tolist()
+            )
             if level.seconds <= _STAR_COST * self._blocks.seconds and _fits(level, now):
                 return level
             stars = stars[: len(stars) // 2] if _fits(self._blocks, now) else stars[:0]
         return self._blocks if _fits(self._blocks, now) else None
 
     def _climb(self, whole: Level, now: Situation) -> Iterator[Relaxation]:
-        """Triangles, then the largest blocks that fit."""
-        self._blocks = None
-        for caps in ((3,), _CAPS):
-            for cap in caps:
-                level = whole if cap == LARGEST_BLOCK else self._with_blocks(cap)
-                if _fits(level, now):
-                    self._blocks, self._cap = level, cap
-                    yield level.relaxation
-                    break
-            else:
+        """The largest blocks that fit; triangles first, unless the whole cliques are near."""
+        is_near = whole.seconds <= _SLOW and _fits(whole, now)
+        for caps in (_CAPS,) if is_near else ((3,), _CAPS):
+            tried = (whole if cap == LARGEST_BLOCK else self._with_blocks(cap) for cap in caps)
+            fitting = ((c, level) for c, level in zip(caps, tried, strict=True) if _fits(level, now))
+            if (found := next(fitting, None)) is None:
                 return
+            self._cap, self._blocks = found
+            yield self._blocks.relaxation
 
     def _with_blocks(self, cap: int, name: str = "blocks", **stars: Any) -> Level:
         blocks = choose_blocks(self._network, cap, **stars)
         recipe = Recipe(name, (*BLOCKS_AND_CUTS, "angle_links"), blocks=blocks)
-        return Level(recipe, self._cones.seconds + blocks.estimated_seconds)
+        # Larger networks take more iterations, and fit no cache.
+        growth = max(len(self._network.buses) / 300, 1.0) ** 0.25
+        return Level(recipe, self._cones.seconds + growth * blocks.estimated_seconds)
 
 
 def _fits(level: Level, now: Situation) -> bool:

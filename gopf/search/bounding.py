@@ -15,11 +15,12 @@ from gopf.search.rules import Node
 from gopf.search.scheduler import Routine
 from gopf.search.strategy import Situation
 from gopf.search.tasks import Bounded, BoundTask, Probed, ProbeTask
-from gopf.search.tune import T
 
 _PROPAGATION_PASSES = 12
 _WORTH_KEEPING = 0.01
 """The share of its width by which an interval must shrink for the step to be recorded."""
+_FINEST, _COARSEST = 1e-8, 1e-5
+"""The range of the solver's tolerance for a bound."""
 _NEARLY_CLOSED = 10
 """Within this many tolerances, the cutoff is lowered into the gap, which often empties the box."""
 
@@ -86,17 +87,19 @@ class NodeState:
         number, target = context.number_of(relaxation), context.ledger.target()
         # The last digits of a bound only matter once it is near its target.
         gap = (target - self.leaf.bound) / context.scale.cost
-        tolerance = float(np.clip(T.get("bt", 1e-3) * gap, 1e-8, 1e-5)) if gap < np.inf else 1e-8
+        tolerance = float(np.clip(gap / 1000, _FINEST, _COARSEST)) if gap < np.inf else _FINEST
         return BoundTask(number, self.leaf.box, context.scale, target, tolerance=tolerance)
 
-    def record_bound(self, task: BoundTask, result: Bounded | None, step: type[steps.Bound] = steps.Bound) -> RelaxedPoint | None:
+    def record_bound(
+        self, task: BoundTask, result: Bounded | None, step: type[steps.Bound] = steps.Bound
+    ) -> RelaxedPoint | None:
         """Also starts Ipopt from the relaxed point, if that is due."""
-        if result is None or result.outcome.dual is None:
+        if result is None or (dual := result.outcome.dual) is None:
             return None
         context, outcome = self.context, result.outcome
         self.was_solved = True
         if outcome.bound > self.leaf.bound:
-            context.ledger.record(step(self.id, task.relaxation, outcome.dual, outcome.bound))
+            context.ledger.record(step(self.id, task.relaxation, dual, outcome.bound))
         if self.goes_on:
             gap, solves = context.tree.objective - self.leaf.bound, context.statistics.conic_solves
             if local := context.starts.next(result.point or self.point, gap, solves):
@@ -108,7 +111,7 @@ class NodeState:
         self.context.emit("relaxation", name=name, relaxation_bound=finite(bound))
 
     def probe_tasks(self, relaxation: Relaxation, probes: Sequence[Probe]) -> list[ProbeTask]:
-        """The cutoff is the incumbent's cost while the gap is wide, which any `--gap` can resume."""
+        """While the gap is wide the cutoff is the incumbent's cost, which suits any later gap."""
         context, leaf = self.context, self.leaf
         cutoff = context.tree.objective
         tolerance = context.options.tolerance(cutoff)

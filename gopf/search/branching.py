@@ -5,7 +5,6 @@ from collections import defaultdict
 import numpy as np
 
 from gopf.search.rules import Branch, BranchingRule, Node
-from gopf.search.tune import T
 
 _CANDIDATES = 12
 
@@ -13,8 +12,7 @@ _CANDIDATES = 12
 def split_near_relaxed(node: Node, coordinate: int) -> Branch:
     """Between the relaxed value and the middle: both children lose the point, and both shrink."""
     middle = (node.box.lower[coordinate] + node.box.upper[coordinate]) / 2
-    a = T.get("sp", 0.5)
-    return Branch(coordinate, float((1 - a) * middle + a * node.values[coordinate]))
+    return Branch(coordinate, float(middle + node.values[coordinate]) / 2)
 
 
 class MostViolated:

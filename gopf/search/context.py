@@ -3,8 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from gopf.certificate import steps
 from gopf.gaps import finite, relative_gap
 from gopf.network import OperatingPoint

@@ -12,11 +12,10 @@ from gopf.conic import ConicProgram
 from gopf.local import start_from_pairs
 from gopf.network import Network, OperatingPoint
 from gopf.relaxations import Model
-from gopf.search.tune import T
 
 NARROWEST = 1e-6
 """An interval narrower than this is neither tightened nor split."""
-_CYCLE_WEIGHT = T.get("mm", 0.02)
+_CYCLE_WEIGHT = 0.02
 """How much a radian by which a cycle fails to close counts, against a shortfall in `|W|`."""
 _TWIST_ON_VOLTAGE = 0.3
 _ERROR_ON_OUTPUTS = 0.2
@@ -52,7 +51,9 @@ def relaxed_point(model: Model, program: ConicProgram, x: Floats, dual: Floats) 
     at_bus = _at_buses(network, error)
     violation = _shared_by_width(model, error, at_bus)
     if model.has_angles:
-        twist = np.abs(_wrapped(angle - model.angle.value(x))) * _price_of_angle(model, program, dual)
+        twist = np.abs(_wrapped(angle - model.angle.value(x))) * _price_of_angle(
+            model, program, dual
+        )
         violation[box.span(Kind.ANGLE)] += twist
         violation[box.span(Kind.VM)] += _TWIST_ON_VOLTAGE * _at_buses(network, twist)
 
@@ -90,11 +91,11 @@ def _price_of_magnitude(network: Network, program: ConicProgram, dual: Floats) -
     active, reactive = np.abs(dual[rows["active_balance"]]), np.abs(dual[rows["reactive_balance"]])
     # Neither is ever zero, so that no violation is invisible.
     active = active + 0.01 * active.mean() + 1e-9
-    reactive = reactive + T.get("pw", 0.02) * active
+    reactive = reactive + 0.02 * active
     branches = network.branches
     y = 1 / ((branches.r + 1j * branches.x) * branches.tap)
     worth = sum(
-        T.get("gw", 1) * np.abs(y.real) * active[bus] + np.abs(y.imag) * reactive[bus]
+        np.abs(y.real) * active[bus] + np.abs(y.imag) * reactive[bus]
         for bus in (branches.bus_fr, branches.bus_to)
     )
     return np.bincount(network.pairs.of_branch, worth, len(network.pairs)).astype(float)

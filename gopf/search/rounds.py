@@ -12,15 +12,15 @@ from gopf.search.relaxed import RelaxedPoint
 from gopf.search.scheduler import Routine
 from gopf.search.strategy import Level
 from gopf.search.tightening import Progress
-from gopf.search.tune import T
 
-FEWEST_PROBES, PROBES_PER_WORKER = T.get("K", 12), 3
-"""The size of a round at the root. In the tree, workers take whole nodes instead."""
-_PROBES_IN_TREE = T.get("tK", 12)
-_PROBING_PER_STRONG_BOUND = T.get("sb", 3)
+FEWEST_PROBES, PROBES_PER_WORKER = 12, 3
+"""The size of a round. Only at the root does it grow: in the tree, workers take whole nodes."""
+_PROBING_PER_STRONG_BOUND = 3
 """The strongest relaxation is solved again once probes have taken this multiple of its time."""
-_WORTH_OF_GAP = T.get("wg", 1.2)
-"""Probing with half the gap is worth this many times twice the time."""
+_WORTH_OF_GAP = 1.2
+"""A relaxation with `k` times less gap is worth this many times `k` the time for a probe."""
+_STRONG_SHARE = 0.5
+"""The weight of the strongest relaxation's violation in choosing probes."""
 
 
 class Rounds:
@@ -62,9 +62,11 @@ class Rounds:
     def _round(self, level: Level, is_root: bool) -> Routine[float | None]:
         """Returns the mean share by which the probed intervals shrank; `None` if none is left."""
         state, context = self._state, self._context
-        count = _PROBES_IN_TREE
+        count = FEWEST_PROBES
         if is_root:
-            count = max(FEWEST_PROBES, PROBES_PER_WORKER * context.executor.slots)
+            # Cheap probes come in longer rounds, so that the serial work between them counts less.
+            count *= 1 if level is context.levels[-1] else 2
+            count = max(count, PROBES_PER_WORKER * context.executor.slots)
             if self._probed_seconds >= _PROBING_PER_STRONG_BOUND * self._strong_seconds:
                 context.scheduler.start(self._bound_strongly())
         view = state.view(self._guide() if is_root else None)
@@ -111,6 +113,6 @@ class Rounds:
         if self._strong_point is point or len(self._context.levels) == 1:
             return point
         narrowed = width / np.maximum(self._strong_width, 1e-300)
-        strong = self._strong_point.violation * narrowed ** T.get("np", 1)
+        strong = self._strong_point.violation * narrowed
         scale = point.violation.sum() / max(self._strong_point.violation.sum(), 1e-300)
-        return replace(point, violation=point.violation + T.get("mix", 0.5) * scale * strong)
+        return replace(point, violation=point.violation + _STRONG_SHARE * scale * strong)

@@ -15,10 +15,12 @@ from gopf.network import Network, OperatingPoint
 from gopf.relaxations import Model, Probe, Relaxation, formulate
 from gopf.search.relaxed import RelaxedPoint, relaxed_point
 from gopf.search.scale import Scale
-from gopf.search.tune import T
 
 ShouldStop = Callable[[], bool]
-_SCALED_PRICE = 0.3
+_SCALED_PRICE, _PROBE_PRICE = 0.3, 3.0
+"""What a typical price becomes in the scaled objective of a bound, and of a probe."""
+_PROBE_TOLERANCE = 1e-3
+"""As a share of the interval's width."""
 
 
 @dataclass(eq=False)
@@ -110,9 +112,10 @@ class ProbeTask:
         kind, _ = self.box.locate(self.probe.coordinate)
         width = max(self.box.width[self.probe.coordinate], 1e-9)
         span = min(width, 2.0) if kind is Kind.ANGLE else width
-        size = min(1.0, T.get("ps", 3) * self.room)
+        # The cutoff's multiplier turns prices into duals of about `size / room`.
+        size = min(1.0, _PROBE_PRICE * self.room)
         ladder = [
-            Attempt(size / span, T.get("pt", 1e-3) * size, T.get("pr", 1e-7), max_iterations=50),
+            Attempt(size / span, _PROBE_TOLERANCE * size, max_iterations=50),
             Attempt(size / span, 1e-6 * size, 1e-6, refines=True, max_iterations=50),
         ]
         backend = load_backend(space.backend)

@@ -8,12 +8,17 @@ from gopf.arrays import Floats
 from gopf.boxes import Kind
 from gopf.relaxations import Probe
 from gopf.search.rules import Node
-from gopf.search.tune import T
 
-_TOUCHING = T.get("touch", 0.1)
+_TOUCHING = 0.1
 """A side is not probed if the relaxed point lies within this share of the width from it."""
-_PATIENCE = T.get("pat", 2.0)
+_PATIENCE = 2.0
 """A coordinate's rank is multiplied by this for each round that it has waited."""
+_LONGEST_PATIENCE = 1e4
+_ROOT_WINDOW = 5
+_ROOT_GAP_CLOSED, _ROOT_SHRINK = 0.15, 0.12
+"""The root is tightened while its last rounds together close this share of the gap, or on average
+take this share off the intervals that they probe."""
+_TREE_GAP_CLOSED = 0.2
 
 
 class MostViolatedFirst:
@@ -26,7 +31,7 @@ class MostViolatedFirst:
         if self._weight is None:
             self._weight = np.ones(len(node.violation))
         rank = node.violation * self._weight
-        self._weight = np.minimum(self._weight * _PATIENCE, T.get("wmax", 1e4))
+        self._weight = np.minimum(self._weight * _PATIENCE, _LONGEST_PATIENCE)
         probes: list[Probe] = []
         for coordinate in np.argsort(-rank, kind="stable").tolist():
             if len(probes) >= count or rank[coordinate] <= 0:
@@ -40,6 +45,7 @@ def _probes_of(node: Node, coordinate: int) -> list[Probe]:
     box, value = node.box, float(node.values[coordinate])
     kind, _ = box.locate(coordinate)
     width = box.width[coordinate]
+    # A one-sided probe leaves half a turn open, which tells nothing about a much wider interval.
     if kind is Kind.ANGLE and width > 1.2 * np.pi:
         return [Probe(coordinate, 0, value)]
     pivot = value if kind in (Kind.ANGLE, Kind.DROP) else 0.0
@@ -63,11 +69,11 @@ class Progress:
         self._shrinks.append(shrink)
 
     def keeps_paying(self, target: float) -> bool:
-        window = T.get("win", 5) if self._is_root else 1
+        window = _ROOT_WINDOW if self._is_root else 1
         if len(self._shrinks) < window:
             return True
         before, now = self._bounds[-1 - window], self._bounds[-1]
         closed = (now - before) / (target - before) if np.isfinite(target - before) else 0.0
         if not self._is_root:
-            return closed >= T.get("tpay", 0.2)
-        return closed >= T.get("pay", 0.15) or bool(np.mean(self._shrinks[-window:]) >= T.get("shr", 0.12))
+            return closed >= _TREE_GAP_CLOSED
+        return closed >= _ROOT_GAP_CLOSED or sum(self._shrinks[-window:]) / window >= _ROOT_SHRINK
