@@ -103,7 +103,9 @@ class Automatic:
         is_near = whole.seconds <= _SLOW and _fits(whole, now)
         for caps in (_CAPS,) if is_near else ((3,), _CAPS):
             tried = (whole if cap == LARGEST_BLOCK else self._with_blocks(cap) for cap in caps)
-            fitting = ((c, level) for c, level in zip(caps, tried, strict=True) if _fits(level, now))
+            fitting = (
+                (c, level) for c, level in zip(caps, tried, strict=True) if _fits(level, now)
+            )
             if (found := next(fitting, None)) is None:
                 return
             self._cap, self._blocks = found

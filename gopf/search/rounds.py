@@ -45,18 +45,18 @@ class Rounds:
         for level, dearer in zip_longest(levels, levels[1:]):
             if len(levels) > 1:
                 yield from state.bound(level.relaxation)
-            progress = Progress(state.leaf.bound, is_root)
+            slowdown = np.inf if dearer is None else dearer.seconds / level.seconds
+            progress = Progress(state.leaf.bound, is_root, slowdown)
             while state.goes_on and progress.keeps_paying(context.ledger.target()):
-                if dearer is not None and self._is_outweighed(level, dearer):
+                if dearer is not None and self._is_outweighed(slowdown):
                     break
                 if (shrink := (yield from self._round(level, is_root))) is None:
                     break
                 progress.add(state.leaf.bound, shrink)
 
-    def _is_outweighed(self, level: Level, dearer: Level) -> bool:
+    def _is_outweighed(self, slowdown: float) -> bool:
         """A probe can only use the cutoff as well as its own relaxation bounds the cost."""
         state, cost = self._state, self._context.tree.objective
-        slowdown = dearer.seconds / level.seconds
         return _WORTH_OF_GAP * (cost - state.own_bound) > slowdown * (cost - state.leaf.bound)
 
     def _round(self, level: Level, is_root: bool) -> Routine[float | None]:

@@ -58,9 +58,11 @@ class Progress:
 
     At the root the bound may stand still for many rounds while the box shrinks, and then leap, so
     either kind of progress counts. In the tree a round must do about as much as a branching.
+    If a relaxation `slowdown` times as dear is there to take over, less patience is called for.
     """
 
-    def __init__(self, bound: float, is_root: bool) -> None:
+    def __init__(self, bound: float, is_root: bool, slowdown: float = np.inf) -> None:
+        self._least_shrink = float(np.clip(1.7 / slowdown, _ROOT_SHRINK, 2.5 * _ROOT_SHRINK))
         self._bounds, self._is_root = [bound], is_root
         self._shrinks: list[float] = []
 
@@ -76,4 +78,7 @@ class Progress:
         closed = (now - before) / (target - before) if np.isfinite(target - before) else 0.0
         if not self._is_root:
             return closed >= _TREE_GAP_CLOSED
-        return closed >= _ROOT_GAP_CLOSED or sum(self._shrinks[-window:]) / window >= _ROOT_SHRINK
+        return (
+            closed >= _ROOT_GAP_CLOSED
+            or sum(self._shrinks[-window:]) / window >= self._least_shrink
+        )
