@@ -22,7 +22,7 @@ def main():
         options = gopf.Options(workers=1, obbt="tree", node_limit=1)
         gopf.solve(case, options, relaxation="soc", tightening=OneRound(), checkpoint=saved)
         for name in ("qc", "rqc", "lrqc", "lrqc-tight"):
-            small = {"relaxation": name, "segments": 2, "tangents": 2, "tightening": OneRound()}
+            small = {"relaxation": name, "segments": 2, "tangents": 2, "obbt": "off"}
             gopf.solve(case, options, resume=saved, checkpoint=saved, **small)
         gopf.solve(
             case,
@@ -34,6 +34,7 @@ def main():
             trace="two_optima.trace.jsonl",
             output="two_optima.result.json",
         )
+        gopf.solve("mesh.m", workers=1, certificate="mesh.certificate")
 
 
 if __name__ == "__main__":

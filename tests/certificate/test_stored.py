@@ -16,6 +16,7 @@ CERTIFICATE, CHECKPOINT, TRACE, RESULT = (
     Path(__file__).parent / "stored" / f"two_optima.{suffix}"
     for suffix in ("certificate", "checkpoint", "trace.jsonl", "result.json")
 )
+MESH_CERTIFICATE = CERTIFICATE.with_name("mesh.certificate")
 
 
 def test_the_certificate_verifies():
@@ -24,12 +25,20 @@ def test_the_certificate_verifies():
     assert_proves(CERTIFICATE, result)
 
 
-def test_the_certificate_uses_every_step_and_named_relaxation():
-    proof = list(read_journal(CERTIFICATE))
-    assert {type(step) for step in proof} == set(get_args(steps.Step))
-    names = {s.number: s.recipe.name for s in proof if isinstance(s, steps.Definition)}
-    used = {names[step.relaxation] for step in proof if hasattr(step, "relaxation")}
-    assert used >= set(CHOICES["relaxation"]) - {"auto"}
+def test_the_certificate_of_auto_verifies():
+    verdict = gopf.verify(MESH_CERTIFICATE.with_suffix(".m"), MESH_CERTIFICATE)
+    assert verdict.holds
+    assert verdict.gap <= 1e-4
+
+
+def test_the_certificates_use_every_step_and_relaxation():
+    kinds, used = set(), set()
+    for proof in (list(read_journal(path)) for path in (CERTIFICATE, MESH_CERTIFICATE)):
+        kinds |= {type(step) for step in proof}
+        names = {s.number: s.recipe.name for s in proof if isinstance(s, steps.Definition)}
+        used |= {names[step.relaxation] for step in proof if hasattr(step, "relaxation")}
+    assert kinds == set(get_args(steps.Step))
+    assert used >= {*CHOICES["relaxation"], "blocks", "stars"} - {"auto"}
 
 
 def test_the_checkpoint_resumes(tmp_path):

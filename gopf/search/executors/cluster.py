@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 _CONNECT_SECONDS = 3.0
 _CLOSE_SECONDS = 0.5
 _ROLL_CALL_SECONDS = 0.25
+_CLIENT_LOG = "distributed.client"
 
 
 def connect(address: str) -> Client:
@@ -57,10 +58,6 @@ async def _greet(address: str) -> None:
     async with asyncio.timeout(_CONNECT_SECONDS), rpc(address, connection_args=security) as peer:
         if "workers" not in await peer.identity():
             raise ValueError("it is another part of a cluster")
-
-
-def _has_no_traceback(record: logging.LogRecord) -> bool:
-    return record.exc_info is None
 
 
 @dataclass(frozen=True)
@@ -92,6 +89,9 @@ class DaskExecutor:
         """What the client's thread has learnt, as calls for this thread to make."""
         self._is_alone = False
         self._client = connect(address)
+        # A client that loses its scheduler logs errors; the result's warning says it once.
+        self._mute: Callable[[logging.LogRecord], bool] = lambda _: False
+        logging.getLogger(_CLIENT_LOG).addFilter(self._mute)
         self._background: set[Any] = set()
         with suppress(OSError):
             self._take_roll(self._client.nthreads(callback_timeout=_CONNECT_SECONDS))
@@ -129,12 +129,9 @@ class DaskExecutor:
         """The scheduler forgets a client's tasks and data when it leaves, even by SIGKILL."""
         for work in list(self._background):
             work.cancel()
-        # Closed while it tries to reconnect, a client logs its own cancellation as an error.
-        log = logging.getLogger("distributed.client")
-        log.addFilter(_has_no_traceback)
         with suppress(OSError):
             self._client.close(timeout=_CLOSE_SECONDS)
-        log.removeFilter(_has_no_traceback)
+        logging.getLogger(_CLIENT_LOG).removeFilter(self._mute)
 
     def _dispatch(self) -> None:
         if self._is_alone or not self._waiting:
