@@ -58,10 +58,11 @@ def minimize(
     return best
 
 
-def careful_ladder(factor: float, tolerance: float = 1e-8) -> list[Attempt]:
-    """Quick settings first; then refined solves at this objective scale and at two others."""
+def careful_ladder(first: Attempt) -> list[Attempt]:
+    """After the first attempt, refined solves at its objective scale and at two others."""
+    factor = first.objective_factor
     return [
-        Attempt(factor, tolerance),
+        first,
         Attempt(factor, 1e-9, regularization=1e-7, refines=True),
         Attempt(factor / 30, 1e-10, regularization=1e-8, refines=True),
         Attempt(factor * 30, regularization=1e-6, refines=True),

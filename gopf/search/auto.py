@@ -95,7 +95,7 @@ class Automatic:
             )
             if level.seconds <= _STAR_COST * self._blocks.seconds and _fits(level, now):
                 return level
-            stars = stars[: len(stars) // 2] if _fits(self._blocks, now) else stars[:0]
+            stars = stars[: len(stars) // 3] if _fits(self._blocks, now) else stars[:0]
         return self._blocks if _fits(self._blocks, now) else None
 
     def _climb(self, whole: Level, now: Situation) -> Iterator[Relaxation]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from gopf.search.scale import Scale
 ShouldStop = Callable[[], bool]
 _SCALED_PRICE, _PROBE_PRICE = 0.3, 3.0
 """What a typical price becomes in the scaled objective of a bound, and of a probe."""
+_DEAR_FROM = 100_000
+"""Nonzeros from which a solve is regularized more, since large stiff networks otherwise break it
+down, and a retry must promise half of the remaining gap instead of a tenth."""
 _PROBE_TOLERANCE = 1e-3
 """As a share of the interval's width."""
 
@@ -73,19 +76,22 @@ class BoundTask:
 
     def run(self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop) -> Bounded:
         model, program = space.formulate(relaxation, self.box)
-        ladder = careful_ladder(_SCALED_PRICE / self.scale.price, self.tolerance)
+        is_dear = program.a.nnz > _DEAR_FROM
+        first = Attempt(_SCALED_PRICE / self.scale.price, self.tolerance, 1e-6 if is_dear else 1e-7)
+        ladder = careful_ladder(first)
         backend = load_backend(space.backend)
-        outcome = minimize(program, backend, ladder, self._tolerable_loss, should_stop)
+        tolerable = partial(self._tolerable_loss, is_dear=is_dear)
+        outcome = minimize(program, backend, ladder, tolerable, should_stop)
         point = None
         if outcome.x is not None and outcome.dual is not None and outcome.bound < np.inf:
             point = relaxed_point(model, program, outcome.x, outcome.dual)
         outcome.x = None
         return Bounded(outcome, point, len(program.b), len(program.c))
 
-    def _tolerable_loss(self, bound: float) -> float:
+    def _tolerable_loss(self, bound: float, is_dear: bool) -> float:
         if self.target == np.inf:
             return self.precision * self.scale.cost
-        return np.inf if bound >= self.target else (self.target - bound) / 10
+        return np.inf if bound >= self.target else (self.target - bound) / (2 if is_dear else 10)
 
 
 @dataclass(frozen=True, eq=False)

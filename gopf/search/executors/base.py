@@ -68,12 +68,14 @@ def run_job(
     job: Job, space: Workspace, relaxation: Any, should_stop: Callable[[], bool] = lambda: False
 ) -> Done:
     started = polled = time.monotonic()
+    longest = 0.0
 
     def is_over() -> bool:
-        # Stop if one more iteration, as long as the last, would end too late to be of use.
-        nonlocal polled
+        # Stop if one more iteration, or setting up a retry, could end too late to be of use.
+        nonlocal polled, longest
         previous, polled = polled, time.monotonic()
-        return should_stop() or 2 * polled - previous > started + job.seconds
+        longest = max(longest, polled - previous)
+        return should_stop() or polled + longest > started + job.seconds
 
     try:
         value = job.task.run(space, relaxation, is_over)
