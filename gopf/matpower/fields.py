@@ -73,7 +73,7 @@ def _check_names(struct: Struct, warnings: list[str]) -> None:
     for name in _NEEDED:
         if fields.get(name) is None:
             hint = ", and an OPF needs costs" if name == "gencost" else ""
-            raise CaseError(f"{struct.origin}: the case has no '{name}'{hint}")
+            raise CaseError(f"{struct.ending}: the case has no '{name}'{hint}")
     others = [name for name in fields if name not in _SILENT and not _is_empty(fields[name])]
     for name in others:
         if name in _REFUSED:

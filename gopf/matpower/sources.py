@@ -22,10 +22,14 @@ _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
 @dataclass(frozen=True)
 class Struct:
-    """`origin` starts every error message; `row_lines` has the line of each row of a table."""
+    """`origin` starts every error message; `row_lines` has the line of each row of a table.
+
+    `ending` takes its place for what is missing, and names the last line of a text file.
+    """
 
     name: str
     origin: str
+    ending: str
     fields: Mapping[str, Any]
     row_lines: Mapping[str, list[int]] = field(default_factory=dict)
 
@@ -34,19 +38,21 @@ def load(source: Source) -> Struct:
     if isinstance(source, Mapping):
         # pandapower's to_mpc wraps the case in {"mpc": ...}.
         inner = source.get("mpc")
-        return Struct("case", "case dict", inner if isinstance(inner, Mapping) else source)
+        return Struct(
+            "case", "case dict", "case dict", inner if isinstance(inner, Mapping) else source
+        )
     if not isinstance(source, str | os.PathLike):
         raise CaseError(f"a case is a path or a dict, not {type(source).__name__}")
     given = os.fsdecode(source)
     origin = given if given and given.isprintable() else repr(given)
     path = _pglib_path(given, origin) if given.startswith("pglib:") else Path(given)
     try:
-        outcome = _read_file(path, origin)
+        outcome, ending = _read_file(path, origin)
     except LineError as error:
         raise CaseError(f"{origin}:{error.line}: {error}") from None
     except MatFileError as error:
         raise CaseError(f"{origin}: {error}") from None
-    return _returned_struct(outcome, path.stem, origin)
+    return _returned_struct(outcome, path.stem, origin, ending)
 
 
 def _pglib_path(given: str, origin: str) -> Path:
@@ -63,19 +69,20 @@ def _pglib_path(given: str, origin: str) -> Path:
     return paths[name]
 
 
-def _read_file(path: Path, origin: str) -> Outcome:
+def _read_file(path: Path, origin: str) -> tuple[Outcome, str]:
     data = _read_bytes(path, origin)
     suffix = path.suffix.lower()
     if suffix == ".py":
         raise CaseError(f"{origin}: Python files are never run; pass their dict to read_case")
     if data and (suffix == ".mat" or is_mat_file(data)):
-        return Outcome([], read_variables(data), {})
+        return Outcome([], read_variables(data), {}), origin
     text = decode(data)
     if not text or text.isspace():
         raise LineError(1, "the file is empty")
     if "\0" in text:
         raise LineError(text.count("\n", 0, text.index("\0")) + 1, "binary data, not text")
-    return interpret(text)
+    last_line = text.rstrip().count("\n") + 1
+    return interpret(text), f"{origin}:{last_line}"
 
 
 def _read_bytes(path: Path, origin: str) -> bytes:
@@ -94,22 +101,22 @@ def _read_bytes(path: Path, origin: str) -> bytes:
     return bytes(data)
 
 
-def _returned_struct(outcome: Outcome, name: str, origin: str) -> Struct:
+def _returned_struct(outcome: Outcome, name: str, origin: str, ending: str) -> Struct:
     outputs, variables, row_lines = outcome
-    outputs = outputs or _implied_outputs(variables, origin)
+    outputs = outputs or _implied_outputs(variables, ending)
     if len(outputs) == 1:
         fields = variables.get(outputs[0])
         if not isinstance(fields, dict):
-            raise CaseError(f"{origin}: the function's result '{outputs[0]}' is not a case struct")
+            raise CaseError(f"{ending}: the function's result '{outputs[0]}' is not a case struct")
         lines = {path[1]: rows for path, rows in row_lines.items() if path[:-1] == (outputs[0],)}
-        return Struct(name, origin, fields, lines)
+        return Struct(name, origin, ending, fields, lines)
     if len(outputs) != len(_VERSION_1_OUTPUTS):
         listed = ", ".join(_VERSION_1_OUTPUTS)
         raise CaseError(f"{origin}: the function must return a struct, or [{listed}]")
     names = dict(zip(_VERSION_1_OUTPUTS, outputs, strict=True))
     fields = {key: variables.get(output) for key, output in names.items()}
     lines = {key: row_lines.get((output,), []) for key, output in names.items()}
-    return Struct(name, origin, fields | {"version": "1"}, lines)
+    return Struct(name, origin, ending, fields | {"version": "1"}, lines)
 
 
 def _implied_outputs(variables: dict[str, Any], origin: str) -> list[str]:

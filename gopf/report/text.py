@@ -33,9 +33,10 @@ def aligned(rows: Sequence[tuple[str, ...]]) -> str:
 
 
 def summary(result: Result) -> str:
+    why = result.termination.replace("_", " ")
     lines = {
         "case": printable(result.case["name"]),
-        "status": f"{result.status} ({result.termination.replace('_', ' ')})",
+        "status": result.status + ("" if why == result.status else f" ({why})"),
         "objective": cost(result.objective),
         "bound": cost(result.bound),
         "gap": percent(result.gap),

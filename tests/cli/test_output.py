@@ -59,7 +59,7 @@ def test_each_ending(cli, case, options, code, status, termination):
     said = cli("verify", case, "proof").out
     assert ("is infeasible" if code == 4 else f"[{result['bound'] or '-inf'}, ") in said
     summary = cli("solve", case, *ONE, *flags(**options))
-    assert summary.code == code and f"status      {status} (" in summary.out
+    assert summary.code == code and f"status      {status}" in summary.out
 
 
 def test_the_solution_is_in_the_units_of_the_file(cli):

@@ -73,13 +73,13 @@ def test_version_of_a_struct(version, gen_columns, has_limits, warns):
     ("content", "message"),
     [
         ("", ":1: the file is empty"),
-        ("% nothing\n", ": the file holds no case"),
+        ("% nothing\n", ":1: the file holds no case"),
         (b"%\n\x89PNG\0\0", ":2: binary data"),
         ("function small\n" + BODY, ":1: the function returns nothing"),
-        ("function result = small\n" + BODY, ": the function's result 'result' is not a case"),
+        ("function result = small\n" + BODY, ":22: the function's result 'result' is not a case"),
         ("function [a, b] = small\n" + BODY, ": the function must return a struct, or"),
-        ("a.bus = 1; b.bus = 1;", ": the file holds 2 cases"),
-        (TEXT.split("mpc.gencost")[0], ": the case has no 'gencost'"),
+        ("a.bus = 1; b.bus = 1;", ":1: the file holds 2 cases"),
+        (TEXT.split("mpc.gencost")[0], ":18: the case has no 'gencost'"),
         (TEXT.split("0.2\t")[0], ":16: expected the ']' that closes the '[' on line 14"),
         (TEXT.replace("];\nmpc.gen ", "mpc.gen "), ":9: expected the ']' that closes"),
         (TEXT.replace("\t0.02\t100", "\t100"), ":15: this row has 12 entries where others have 13"),
@@ -94,7 +94,7 @@ def test_malformed_files(tmp_path, content, message):
 
 def test_a_file_cut_anywhere_before_its_last_table_ends_is_refused(tmp_path):
     for length in range(TEXT.rindex("]") + 1):
-        assert "small.m" in refusal(read, tmp_path, TEXT[:length])
+        assert re.search(r"small\.m:\d+: ", refusal(read, tmp_path, TEXT[:length]))
 
 
 def test_things_that_are_not_case_files(tmp_path):
