@@ -69,6 +69,7 @@ def bound(
             tangents=tangents,
             rotation=rotation,
             backend=backend,
+            obbt="off",
         )
         for relaxation in ([relaxations] if isinstance(relaxations, str) else relaxations)
     ]

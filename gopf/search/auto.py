@@ -22,7 +22,7 @@ _QUICK, _SLOW, _LONGEST = 1.0, 60.0, 200.0
 """Seconds. Blocks slower than the first wait for a bound without any, and slower than the second
 for one with triangles. Blocks slower than the third would take several gigabytes."""
 _LARGE = 500
-_CAUTION = 2.0
+_CAUTION = 1.6
 """A relaxation is tried only if this multiple of its estimate fits in the time left."""
 _CAPS = (LARGEST_BLOCK, 8, 5)
 _BRIEF = 0.01
@@ -36,15 +36,15 @@ _STAR_COST = 4
 
 def strategy_for(network: Network, options: Options) -> Strategy:
     if options.relaxation == "auto":
-        return Automatic(network, has_blocks=options.backend != "gurobi")
+        return Automatic(network, options.backend != "gurobi", options.obbt != "off")
     return OneRelaxation(network, options)
 
 
 class Automatic:
     """Three levels: pair cones, chordal blocks, and blocks with stars at the violated buses."""
 
-    def __init__(self, network: Network, has_blocks: bool) -> None:
-        self._network, self._has_blocks = network, has_blocks
+    def __init__(self, network: Network, has_blocks: bool, tightens: bool) -> None:
+        self._network, self._has_blocks, self._tightens = network, has_blocks, tightens
         self._cones = Level(
             Recipe("cones", (*CONES_AND_CUTS, "angle_links")),
             _SECONDS_PER_PAIR * max(len(network.pairs), 1),
@@ -66,8 +66,11 @@ class Automatic:
             yield self._cones.relaxation
         if not self._has_blocks:
             return
-        yield from self._climb(whole or self._with_blocks(LARGEST_BLOCK), now)
-        # In between, tightening gains more in the time than stars would, so they wait.
+        is_middling = whole is not None and not is_quick and self._cones.seconds > _BRIEF
+        for level in self._climb(whole or self._with_blocks(LARGEST_BLOCK), now):
+            # In between, cheap probes gain enough to begin at once, with the blocks beside them.
+            if not (is_middling and self._tightens):
+                yield level.relaxation
         if (is_quick or is_large) and (stars := self.strongest(now)) and stars is not self._blocks:
             yield stars.relaxation
 
@@ -79,8 +82,10 @@ class Automatic:
         return [self._blocks]
 
     def strongest(self, now: Situation) -> Level | None:
-        if self._blocks is None or now.bus_violation is None:
+        if self._blocks is None or not _fits(self._blocks, now):
             return None
+        if now.bus_violation is None:
+            return self._blocks
         # A star takes the violation away from its bus, so the need for one is remembered.
         violation = now.bus_violation * ((self._degree >= 2) & (self._degree <= _STAR_DEGREE))
         order = np.argsort(-violation, kind="stable")
@@ -95,10 +100,10 @@ class Automatic:
             )
             if level.seconds <= _STAR_COST * self._blocks.seconds and _fits(level, now):
                 return level
-            stars = stars[: len(stars) // 3] if _fits(self._blocks, now) else stars[:0]
-        return self._blocks if _fits(self._blocks, now) else None
+            stars = stars[: len(stars) // 3]
+        return self._blocks
 
-    def _climb(self, whole: Level, now: Situation) -> Iterator[Relaxation]:
+    def _climb(self, whole: Level, now: Situation) -> Iterator[Level]:
         """The largest blocks that fit; triangles first, unless the whole cliques are near."""
         is_near = whole.seconds <= _SLOW and _fits(whole, now)
         for caps in (_CAPS,) if is_near else ((3,), _CAPS):
@@ -109,7 +114,7 @@ class Automatic:
             if (found := next(fitting, None)) is None:
                 return
             self._cap, self._blocks = found
-            yield self._blocks.relaxation
+            yield self._blocks
 
     def _with_blocks(self, cap: int, name: str = "blocks", **stars: Any) -> Level:
         blocks = choose_blocks(self._network, cap, **stars)

@@ -13,7 +13,6 @@ from gopf.search.context import Context
 from gopf.search.relaxed import NARROWEST, RelaxedPoint, middle_point
 from gopf.search.rules import Node
 from gopf.search.scheduler import Routine
-from gopf.search.strategy import Situation
 from gopf.search.tasks import Bounded, BoundTask, Probed, ProbeTask
 
 _PROPAGATION_PASSES = 12
@@ -54,9 +53,6 @@ class NodeState:
         violation = point.violation * (leaf.box.width > NARROWEST)
         network = self.context.network
         return Node(network, self.id, leaf.box, leaf.bound, leaf.depth, values, violation)
-
-    def situation(self, point: RelaxedPoint) -> Situation:
-        return Situation(self.leaf.box, self.context.limits.seconds_left, point.bus_violation)
 
     def propagate(self) -> None:
         for _ in range(_PROPAGATION_PASSES):

@@ -1,26 +1,20 @@
 """Rounds of optimization-based bound tightening on one node."""
 
-from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
 
-from gopf.certificate import steps
 from gopf.gaps import finite
 from gopf.search.bounding import NodeState
-from gopf.search.relaxed import RelaxedPoint
 from gopf.search.scheduler import Routine
 from gopf.search.strategy import Level
+from gopf.search.strong import StrongBounds
 from gopf.search.tightening import Progress
 
 FEWEST_PROBES, PROBES_PER_WORKER = 12, 3
 """The size of a round. Only at the root does it grow: in the tree, workers take whole nodes."""
-_PROBING_PER_STRONG_BOUND = 3
-"""The strongest relaxation is solved again once probes have taken this multiple of its time."""
 _WORTH_OF_GAP = 1.2
 """A relaxation with `k` times less gap is worth this many times `k` the time for a probe."""
-_STRONG_SHARE = 0.5
-"""The weight of the strongest relaxation's violation in choosing probes."""
 
 
 class Rounds:
@@ -32,9 +26,7 @@ class Rounds:
     def __init__(self, state: NodeState) -> None:
         self._state, self._context = state, state.context
         self._count = 0
-        self._strong_point, self._strong_width = state.point, state.leaf.box.width
-        self._strong_seconds = self._context.levels[-1].seconds
-        self._probed_seconds = 0.0
+        self._strong = StrongBounds(state)
 
     def run(self) -> Routine[None]:
         state, context = self._state, self._context
@@ -67,13 +59,12 @@ class Rounds:
             # Cheap probes come in longer rounds, so that the serial work between them counts less.
             count *= 1 if level is context.levels[-1] else 2
             count = max(count, PROBES_PER_WORKER * context.executor.slots)
-            if self._probed_seconds >= _PROBING_PER_STRONG_BOUND * self._strong_seconds:
-                context.scheduler.start(self._bound_strongly())
-        view = state.view(self._guide() if is_root else None)
+            self._strong.start_if_due()
+        view = state.view(self._strong.guide() if is_root else None)
         probes = state.probe_tasks(level.relaxation, context.tightening.probes(view, count))
         if not probes:
             return None
-        self._probed_seconds += len(probes) * level.seconds
+        self._strong.count_probing(len(probes) * level.seconds)
         if narrowed := state.record_probes(probes, (yield probes)):
             state.propagate()
             yield from state.bound(level.relaxation)
@@ -88,31 +79,3 @@ class Rounds:
         )
         probed = np.unique([task.probe.coordinate for task in probes])
         return float(np.mean(1 - state.leaf.box.width[probed] / view.box.width[probed]))
-
-    def _bound_strongly(self) -> Routine[None]:
-        """Solve the strongest relaxation on the box as it is now, while the rounds go on."""
-        state, context = self._state, self._context
-        self._probed_seconds = 0.0
-        if (strong := context.strategy.strongest(state.situation(self._strong_point))) is None:
-            return
-        context.ledger.record(steps.Mark(state.id))
-        task, self._strong_seconds = state.bound_task(strong.relaxation), np.inf
-        (result,) = yield [task]
-        self._strong_seconds = strong.seconds
-        if state.id in context.tree.leaves and result is not None:
-            if (point := state.record_bound(task, result, steps.MarkedBound)) is not None:
-                self._strong_point, self._strong_width = point, task.box.width
-            state.announce(strong.relaxation, result.outcome.bound)
-
-    def _guide(self) -> RelaxedPoint:
-        """The latest point, with the violation of the strongest relaxation's mixed in.
-
-        The first shows what holds the probes back, and the second what holds the bound back.
-        """
-        point, width = self._state.point, self._state.leaf.box.width
-        if self._strong_point is point or len(self._context.levels) == 1:
-            return point
-        narrowed = width / np.maximum(self._strong_width, 1e-300)
-        strong = self._strong_point.violation * narrowed
-        scale = point.violation.sum() / max(self._strong_point.violation.sum(), 1e-300)
-        return replace(point, violation=point.violation + _STRONG_SHARE * scale * strong)

@@ -15,7 +15,7 @@ from gopf.search.tightening import Progress
 def opening(case, seconds_left, has_blocks=True):
     network = gopf.read_case(f"pglib:{case}").network
     now = Situation(root_box(network), seconds_left, np.ones(len(network.buses)))
-    return list(Automatic(network, has_blocks).opening(now))
+    return list(Automatic(network, has_blocks, tightens=True).opening(now))
 
 
 def test_a_small_network_begins_with_blocks():
