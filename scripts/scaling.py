@@ -22,7 +22,7 @@ from gopf.threads import ONE_THREAD
 
 LARGE = "case500_goc", "case1354_pegase", "case1951_rte", "case2869_pegase", "case9241_pegase"
 SIZES = "case300_ieee", "case1354_pegase", "case2869_pegase", "case9241_pegase"
-TIGHTENING_HEAVY = "case118_ieee__sad", "case179_goc", "case179_goc__sad"
+TIGHTENING_HEAVY = "case118_ieee__sad", "case179_goc", "case179_goc__sad", "case179_goc__api"
 BLOCK_SIZES = {"cones": 0, "triangles": 3, "blocks": 16}
 LONGEST_ESTIMATE = 60.0
 
