@@ -59,7 +59,7 @@ def bound(
 ) -> RootBounds:
     """The safe bound of each relaxation over the case's own limits, as papers report it.
 
-    With `propagate`, those limits are first narrowed by interval propagation, as `solve` does.
+    With `propagate`, those limits are first narrowed by two passes of interval propagation.
     """
     every = [
         Options(

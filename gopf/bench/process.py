@@ -2,10 +2,7 @@
 
 import json
 import math
-import os
 import pickle
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -14,7 +11,7 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from gopf.bench.plan import Run
-from gopf.threads import ONE_THREAD
+from gopf.search.executors.launch import start_module
 
 POLL_SECONDS = 0.05
 _PATIENCE_SECONDS = 60.0
@@ -37,7 +34,7 @@ def run_apart(run: Run, is_cancelled: Callable[[], bool]) -> Outcome:
     deadline = time.monotonic() + 2 * limit + _PATIENCE_SECONDS
     # Unlike pipes, these nameless files cannot fill up and stall the run that is being timed.
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-        process = _start(output, errors)
+        process = start_module("gopf.bench.child", output, errors)
         assert process.stdin is not None
         try:
             with suppress(OSError):  # a process that is already gone is reported below
@@ -56,19 +53,6 @@ def run_apart(run: Run, is_cancelled: Callable[[], bool]) -> Outcome:
         if code == 0 and lines:
             return Outcome(**json.loads(lines.pop()), trace=b"".join(lines))
         return Outcome(error=_cause(code, errors), trace=b"".join(lines))
-
-
-def _start(output: IO[bytes], errors: IO[bytes]) -> subprocess.Popen[bytes]:
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", "gopf.bench.child"],
-        stdin=subprocess.PIPE,
-        stdout=output,
-        stderr=errors,
-        env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-        # A Ctrl-C on the terminal is for the benchmark to handle.
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    )
 
 
 def _cause(code: int | None, errors: IO[bytes]) -> str:

@@ -30,7 +30,7 @@ class Narrowing(NamedTuple):
 
 def balance_narrowings(network: Network, box: Box) -> list[Narrowing]:
     pairs, count = network.pairs, len(network.buses)
-    own, mutual = _admittances(network)
+    own, mutual = network.self_admittance, _mutual_admittances(network)
     pair, sign = np.tile(np.arange(len(pairs)), 2), np.repeat([1.0, -1.0], len(pairs))
     bus = np.concatenate([pairs.bus_fr, pairs.bus_to])
     angle = Interval(*np.sort(sign * np.array(box.angle.at(pair)), axis=0))
@@ -71,16 +71,13 @@ def balance_narrowings(network: Network, box: Box) -> list[Narrowing]:
     return found
 
 
-def _admittances(network: Network) -> tuple[Complexes, Complexes]:
-    """`Y_ii` of each bus, and `Y_ik` of each pair seen from its from bus, then from its to bus."""
-    branches, pairs, y = network.branches, network.pairs, network.branches.admittances
-    own = network.buses.gs + 1j * network.buses.bs
-    np.add.at(own, branches.bus_fr, y.ff)
-    np.add.at(own, branches.bus_to, y.tt)
+def _mutual_admittances(network: Network) -> Complexes:
+    """`Y_ik` of each pair seen from its from bus, then from its to bus."""
+    pairs, y = network.pairs, network.branches.admittances
     mutual = np.zeros(2 * len(pairs), complex)
     np.add.at(mutual, pairs.of_branch + len(pairs) * pairs.is_opposed, y.ft)
     np.add.at(mutual, pairs.of_branch + len(pairs) * ~pairs.is_opposed, y.tf)
-    return own, mutual
+    return mutual
 
 
 def _sums(bus: Ints, term: Interval, constant: Floats) -> Interval:

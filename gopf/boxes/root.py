@@ -32,9 +32,7 @@ def _highest_voltages(network: Network) -> Floats:
     """`vm_max`, or where that is infinite the root of `|Y_ii| V^2 - V sum |Y_ij| V_j = |S|`."""
     buses, generators, branches = network.buses, network.generators, network.branches
     y, count = branches.admittances, len(buses)
-    own = buses.gs + 1j * buses.bs
-    np.add.at(own, branches.bus_fr, y.ff)
-    np.add.at(own, branches.bus_to, y.tt)
+    own = network.self_admittance
     limits = generators.pg_min, generators.pg_max, generators.qg_min, generators.qg_max
     injection = np.hypot(buses.pd, buses.qd)
     injection = injection + np.bincount(generators.bus, np.abs(limits).sum(axis=0), count)

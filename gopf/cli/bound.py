@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--propagate",
         action="store_true",
-        help="first narrow the case's limits by interval propagation, as solve does",
+        help="first narrow the case's limits by two passes of interval propagation",
     )
     add_json(parser)
 

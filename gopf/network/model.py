@@ -190,6 +190,16 @@ class Network:
         )
 
     @cached_property
+    def self_admittance(self) -> Complexes:
+        """`Y_ii` of each bus: its shunt, and the own admittance of each branch end at it."""
+        branches = self.branches
+        own = (self.buses.gs + 1j * self.buses.bs).astype(complex)
+        np.add.at(own, branches.bus_fr, branches.admittances.ff)
+        np.add.at(own, branches.bus_to, branches.admittances.tt)
+        own.setflags(write=False)
+        return own
+
+    @cached_property
     def digest(self) -> str:
         """SHA-256 of the problem: comments, layout and starting values do not change it."""
         digest = hashlib.sha256(np.array(self.base_mva, "<f8").tobytes())

@@ -5,11 +5,9 @@ They are fresh interpreters that import only gopf. Unlike those of `multiprocess
 """
 
 import math
-import os
 import pickle
 import queue
 import subprocess
-import sys
 import threading
 import time
 from collections import Counter, deque
@@ -18,8 +16,8 @@ from contextlib import suppress
 from gopf.relaxations import Relaxation
 from gopf.search.executors import pipes
 from gopf.search.executors.base import WORKSPACE, Done, InlineExecutor, Job, drain, packed
+from gopf.search.executors.launch import start_module
 from gopf.search.tasks import Workspace
-from gopf.threads import ONE_THREAD
 
 _INLINE_SECONDS = 0.1
 """A run shorter than this starts no worker."""
@@ -32,15 +30,7 @@ class _Worker:
         self.is_ready = False
         self.job: Job | None = None
         self.knows: set[object] = set()
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "gopf.search.executors.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            # A Ctrl-C on the terminal is for the main process to handle.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        self._process = start_module("gopf.search.executors.worker", subprocess.PIPE)
         threading.Thread(target=self._listen, args=(inbox,), daemon=True).start()
 
     def send(self, message: bytes) -> None:
