@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gopf.arrays import Floats, Ints
+from gopf.arrays import Floats, Ints, Mask
+from gopf.enclosures import enclosed, exactly, highest, lowest, nominal
 from gopf.network import Network, OperatingPoint
 
 
@@ -41,6 +42,14 @@ class Interval(NamedTuple):
     def at(self, index: ArrayLike) -> Interval:
         return Interval(self.lower[np.asarray(index)], self.upper[np.asarray(index)])
 
+    def negated(self, where: Mask) -> Interval:
+        lower, upper = self
+        return Interval(np.where(where, -upper, lower), np.where(where, -lower, upper))
+
+    def squared(self) -> Interval:
+        """Of an interval that is not negative."""
+        return Interval(self.lower**2, self.upper**2)
+
 
 @dataclass(frozen=True, eq=False)
 class Box:
@@ -56,6 +65,13 @@ class Box:
         starts = np.cumsum([0, *(len(part.lower) for part in parts)])
         lower, upper = (np.concatenate(ends) for ends in zip(*parts, strict=True))
         return Box(lower, upper, tuple(starts.tolist()))
+
+    def enclosed(self) -> Box:
+        """The same box, from which whatever is computed bounds its own error."""
+        return replace(self, lower=enclosed(self.lower), upper=enclosed(self.upper))
+
+    def plain(self) -> Box:
+        return replace(self, lower=nominal(self.lower), upper=nominal(self.upper))
 
     def span(self, kind: Kind) -> slice:
         return slice(self.starts[kind], self.starts[kind + 1])
@@ -94,10 +110,10 @@ class Box:
 
     def narrowed(self, coordinates: Ints | int, lower: ArrayLike, upper: ArrayLike) -> Box:
         """The intersection with these intervals; a coordinate may be named more than once."""
-        new_lower, new_upper = self.lower.copy(), self.upper.copy()
-        np.fmax.at(new_lower, coordinates, lower)
-        np.fmin.at(new_upper, coordinates, upper)
-        return replace(self, lower=new_lower, upper=new_upper)
+        low, high = nominal(self.lower).copy(), nominal(self.upper).copy()
+        np.fmax.at(low, coordinates, nominal(lowest(lower)))
+        np.fmin.at(high, coordinates, nominal(highest(upper)))
+        return replace(self, lower=exactly(low, self.lower), upper=exactly(high, self.upper))
 
     def split(self, coordinate: int, at: float) -> tuple[Box, Box]:
         return self.narrowed(coordinate, -np.inf, at), self.narrowed(coordinate, at, np.inf)
@@ -115,9 +131,15 @@ class Box:
 def drop_between(vm_fr: Floats, vm_to: Floats, if_both_zero: float = 0.0) -> Floats:
     total = vm_fr**2 + vm_to**2
     difference = (vm_fr - vm_to) * (vm_fr + vm_to)
-    return np.divide(difference, total, out=np.full(len(total), if_both_zero), where=total > 0)
+    is_live = nominal(total) > 0
+    return np.where(is_live, difference / np.where(is_live, total, 1.0), if_both_zero)
 
 
 def drop_range(fr: Interval, to: Interval) -> Interval:
     """The drop between two magnitudes that range over these intervals."""
     return Interval(drop_between(fr.lower, to.upper, -1.0), drop_between(fr.upper, to.lower, 1.0))
+
+
+def drop_of_ratio(ratio: Interval) -> Interval:
+    """The drop where `vm_to / vm_fr` ranges over an interval that is not negative."""
+    return Interval(*((1 - end) * (1 + end) / (1 + end**2) for end in (ratio.upper, ratio.lower)))

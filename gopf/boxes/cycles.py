@@ -6,7 +6,7 @@ from scipy.sparse import csgraph
 
 from gopf.arrays import Floats, Ints, Mask
 from gopf.boxes.box import Interval
-from gopf.envelopes.arcs import TURN
+from gopf.enclosures import exactly, highest, is_enclosed, lowest, nominal, padded, pi_like
 from gopf.network import Network
 
 _MARGIN = 1e-9
@@ -33,7 +33,7 @@ class AngleTree:
         is_open = np.concatenate([np.zeros(len(references), bool), np.isinf(pairs.angle_max)])
 
         # Distinct ranks as weights make the tree unique, and tell which edge each one is.
-        by_rank = np.lexsort((upper - lower, is_open))
+        by_rank = np.lexsort((nominal(upper) - nominal(lower), is_open))
         ends = bus_fr[by_rank].astype(np.int32), bus_to[by_rank].astype(np.int32)
         graph = sparse.csr_array((1.0 + np.arange(len(by_rank)), ends), shape=(ground + 1,) * 2)
         tree = csgraph.minimum_spanning_tree(graph)
@@ -43,38 +43,43 @@ class AngleTree:
 
         points_up = parent[bus_fr[edges]] == bus_to[edges]
         child = np.where(points_up, bus_fr[edges], bus_to[edges])
-        sums = np.zeros((ground + 1, 3))
-        sums[child, 0] = np.where(points_up, lower[edges], -upper[edges])
-        sums[child, 1] = np.where(points_up, upper[edges], -lower[edges])
+        sums = exactly(np.zeros((ground + 1, 3)), like=lower)
+        sums[child, 0], sums[child, 1] = Interval(lower, upper).at(edges).negated(~points_up)
         sums[child, 2] = 1
         self._ancestors = [parent]
         while (self._ancestors[-1] != ground).any():
             jump = self._ancestors[-1]
             sums = sums + sums[jump]
             self._ancestors.append(jump[jump])
-        self._lower, self._upper, self._depth = sums[:, 0], sums[:, 1], sums[:, 2].astype(int)
+        self._lower, self._upper = sums[:, 0], sums[:, 1]
+        self._depth = nominal(sums)[:, 2].astype(int)
         self._in_tree = np.isin(len(references) + np.arange(len(pairs)), edges)
 
     @property
     def bus_angles(self) -> Interval:
-        return Interval(self._lower[:-1] - _MARGIN, self._upper[:-1] + _MARGIN)
+        return Interval(*padded(self._lower[:-1], self._upper[:-1], _MARGIN))
 
     def difference(self, bus_fr: Ints, bus_to: Ints) -> Interval:
         """The range of `va_fr - va_to` along the tree's path between two buses."""
         fork = self._common_ancestor(bus_fr, bus_to)
         lower, upper = self._lower, self._upper
-        return Interval(
-            (lower[bus_fr] - lower[fork]) - (upper[bus_to] - upper[fork]) - _MARGIN,
-            (upper[bus_fr] - upper[fork]) - (lower[bus_to] - lower[fork]) + _MARGIN,
-        )
+        least = (lower[bus_fr] - lower[fork]) - (upper[bus_to] - upper[fork])
+        most = (upper[bus_fr] - upper[fork]) - (lower[bus_to] - lower[fork])
+        return Interval(*padded(least, most, _MARGIN))
 
     def windings(self) -> tuple[Mask, Floats]:
         """The pairs whose angle is `va_fr - va_to` plus one known multiple of 2 pi, and that."""
-        path = self.difference(self._pairs.bus_fr, self._pairs.bus_to)
-        fewest = np.ceil((self._angle.lower - path.upper) / TURN)
-        most = np.floor((self._angle.upper - path.lower) / TURN)
+        path, angle = self.difference(self._pairs.bus_fr, self._pairs.bus_to), self._angle
         exact = self._in_tree | np.isfinite(self._pairs.angle_max)
-        return exact | (fewest == most), np.where(exact, 0.0, TURN * fewest)
+        fewest, most = _turns(angle, path)
+        if is_enclosed(path.lower):
+            # The rows must be those of the search, so it decides, and is held to what is proven.
+            proven = fewest, most
+            plain = Interval(*padded(nominal(path.lower), nominal(path.upper), _MARGIN))
+            fewest, most = _turns(Interval(*map(nominal, angle)), plain)
+            if (~exact & (fewest == most) & ((proven[0] < fewest) | (proven[1] > most))).any():
+                raise ArithmeticError("rounding hides how often a cycle winds")
+        return exact | (fewest == most), np.where(exact, 0.0, 2 * pi_like(path.lower) * fewest)
 
     def _common_ancestor(self, first: Ints, second: Ints) -> Ints:
         swap = self._depth[first] < self._depth[second]
@@ -86,3 +91,10 @@ class AngleTree:
             apart = jump[deep] != jump[high]
             deep, high = np.where(apart, jump[deep], deep), np.where(apart, jump[high], high)
         return np.where(deep == high, deep, self._ancestors[0][deep])
+
+
+def _turns(angle: Interval, path: Interval) -> tuple[Floats, Floats]:
+    """The fewest and the most full turns by which an angle can exceed the sum along its path."""
+    turn = 2 * pi_like(path.lower)
+    fewest = np.ceil(lowest((angle.lower - path.upper) / turn))
+    return fewest, np.floor(highest((angle.upper - path.lower) / turn))

@@ -4,17 +4,21 @@ import numpy as np
 
 from gopf.arrays import Floats, Ints
 from gopf.boxes.balance import balance_narrowings
-from gopf.boxes.box import Box, Interval, Kind, drop_range
+from gopf.boxes.box import Box, Interval, Kind, drop_of_ratio, drop_range
 from gopf.boxes.cycles import AngleTree
+from gopf.enclosures import highest, padded
 from gopf.envelopes.arcs import keep_on_arc
 from gopf.network import Network
 
 PROPAGATION_MARGIN = 1e-7
-"""Added to each side of a derived interval. It covers rounding, even in an arcsine near 1."""
+"""Added to each side of a plain derived interval. It covers rounding, even in an arcsine near 1."""
 
 
 def propagate(network: Network, box: Box) -> Box:
-    """One pass of every rule. The result holds every feasible point of `box`, and may be empty."""
+    """One pass of every rule. The result holds every feasible point of `box`, and may be empty.
+
+    With an enclosed network and box that is proven, and the result lies within the plain one.
+    """
     # Cycles come first, so that their tree is chosen from numbers that no rounding has touched.
     for rule in (_cycles, _ratings, _drops_from_voltages, _balances, _voltages_from_drops):
         if box.is_empty:
@@ -24,8 +28,7 @@ def propagate(network: Network, box: Box) -> Box:
 
 
 def _narrow(box: Box, kind: Kind, index: Ints, lower: Floats, upper: Floats) -> Box:
-    margin = PROPAGATION_MARGIN
-    return box.narrowed(box.starts[kind] + index, lower - margin, upper + margin)
+    return box.narrowed(box.starts[kind] + index, *padded(lower, upper, PROPAGATION_MARGIN))
 
 
 def _ratings(network: Network, box: Box) -> Box:
@@ -38,19 +41,19 @@ def _ratings(network: Network, box: Box) -> Box:
     bus = np.concatenate([branches.bus_fr, branches.bus_to])
     mutual = np.concatenate([y.ft, y.tf])
     centre = -np.concatenate([y.ff, y.tt]) / mutual
+    distance = np.abs(centre)
     with np.errstate(divide="ignore"):
-        radius = np.tile(branches.rate, 2) / (np.abs(mutual) * box.vm.lower[bus] ** 2)
+        share = np.tile(branches.rate, 2) / (np.abs(mutual) * box.vm.lower[bus] ** 2) / distance
     # A disc that reaches the origin, even within rounding, allows a far voltage of 0 at any angle.
-    ends = np.flatnonzero(radius < (1 - PROPAGATION_MARGIN) * np.abs(centre))
-    pair = np.tile(pairs.of_branch, 2)[ends]
-    centre, radius = centre[ends], radius[ends]
-    sign = np.where(bus[ends] == pairs.bus_fr[pair], 1.0, -1.0)
-    reach = np.arcsin(radius / np.abs(centre)) + PROPAGATION_MARGIN
-    angle = keep_on_arc(*box.angle.at(pair), -sign * np.angle(centre), reach)
-    one = Interval(np.ones(len(ends)), np.ones(len(ends)))
-    drop = sign * np.array(drop_range(one, Interval(abs(centre) - radius, abs(centre) + radius)))
+    ends = np.flatnonzero(highest(padded(share, share, PROPAGATION_MARGIN)[1]) < 1)
+    pair, share, distance = np.tile(pairs.of_branch, 2)[ends], share[ends], distance[ends]
+    is_reversed = bus[ends] != pairs.bus_fr[pair]
+    direction, reach = np.angle(centre[ends]), np.arcsin(share)
+    _, reach = padded(reach, reach, PROPAGATION_MARGIN)
+    angle = keep_on_arc(*box.angle.at(pair), np.where(is_reversed, direction, -direction), reach)
+    drop = drop_of_ratio(Interval(distance * (1 - share), distance * (1 + share)))
     box = _narrow(box, Kind.ANGLE, pair, *angle)
-    return _narrow(box, Kind.DROP, pair, drop.min(axis=0), drop.max(axis=0))
+    return _narrow(box, Kind.DROP, pair, *drop.negated(is_reversed))
 
 
 def _cycles(network: Network, box: Box) -> Box:
@@ -58,7 +61,8 @@ def _cycles(network: Network, box: Box) -> Box:
     pairs = network.pairs
     path = AngleTree(network, box.angle).difference(pairs.bus_fr, pairs.bus_to)
     wrapped = keep_on_arc(*box.angle, path.middle, path.width / 2)
-    lower, upper = np.where(np.isinf(pairs.angle_max), wrapped, path)
+    is_open = np.isinf(pairs.angle_max)
+    lower, upper = (np.where(is_open, *ends) for ends in zip(wrapped, path, strict=True))
     return _narrow(box, Kind.ANGLE, np.arange(len(pairs)), lower, upper)
 
 
@@ -77,7 +81,7 @@ def _drops_from_voltages(network: Network, box: Box) -> Box:
 def _voltages_from_drops(network: Network, box: Box) -> Box:
     """`vm_fr = vm_to sqrt((1 + drop) / (1 - drop))`, used where the root is well conditioned."""
     pairs = network.pairs
-    pair = np.flatnonzero(np.abs(box.drop).max(axis=0) < 0.9)
+    pair = np.flatnonzero((box.drop.lower > -0.9) & (box.drop.upper < 0.9))
     least, most = (np.sqrt((1 + drop) / (1 - drop)) for drop in box.drop.at(pair))
     bus_fr, bus_to = pairs.bus_fr[pair], pairs.bus_to[pair]
     fr, to = box.vm.at(bus_fr), box.vm.at(bus_to)

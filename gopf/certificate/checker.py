@@ -1,24 +1,28 @@
-"""Checks a proof step by step, with arithmetic alone."""
+"""Checks a proof step by step, with arithmetic whose every error is bounded."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from gopf.arrays import Floats, Ints
 from gopf.boxes import Box, propagate
-from gopf.certificate import steps
+from gopf.certificate import format1, steps
 from gopf.certificate.journal import DamagedJournal, read_journal
 from gopf.certificate.tree import ProofTree
-from gopf.conic import safe_bound
+from gopf.conic.enclosed import EnclosedProgram
+from gopf.enclosures import highest, nominal
+from gopf.existence import exact_cost
 from gopf.files import StrPath
 from gopf.gaps import finite, relative_gap
 from gopf.network import Network, OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, violations
-from gopf.relaxations import Probe, Recipe, formulate
+from gopf.network.enclosed import EnclosedNetwork, enclosed_point
+from gopf.relaxations import Model, Probes, Recipe
+from gopf.relaxations.recipe import state_problem
 
-_LAST_DIGITS = 1e-9
-"""How far two machines may disagree on a propagated end; `PROPAGATION_MARGIN` covers it."""
 _COST_DIGITS = 1e-12
+_LAST_DIGITS = 1e-13
+"""The share by which two machines may disagree on an end of the root box."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,10 @@ class Verdict:
 
     Either is `None` where nothing is proved. If it does not hold, `failure` names the first step
     that fails, and why.
+
+    `objective` is the cost of a point that is feasible within 1e-6. `exact_objective` is at least
+    that of a point proven to be exactly feasible. `rigorous` says that every rounding error was
+    bounded, not allowed for. `warnings` are those of the case.
     """
 
     holds: bool
@@ -36,6 +44,9 @@ class Verdict:
     objective: float | None = None
     gap: float | None = None
     failure: str | None = None
+    rigorous: bool = False
+    exact_objective: float | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class _Unproved(Exception):
@@ -60,6 +71,9 @@ class Checker:
         self.tree = ProofTree(network)
         self.recipes: dict[int, Recipe | None] = {}
         self._redoes_arithmetic = redoes_arithmetic
+        self._enclosed = EnclosedNetwork.of(network)
+        self._definitions: dict[int, steps.Definition] = {}
+        self._last: tuple[steps.Definition, Box, Model, EnclosedProgram] | None = None
 
     def run(self, path: StrPath) -> Verdict:
         count, step = 0, None
@@ -73,15 +87,30 @@ class Checker:
             return Verdict(False, count, failure=str(error).removeprefix(f"{path}: "))
         if not isinstance(step, steps.Claim):
             return Verdict(False, count, failure="it does not end with a claim")
-        bound, objective = finite(step.bound), finite(step.objective)
-        is_infeasible = step.bound == np.inf
-        return Verdict(True, count, is_infeasible, bound, objective, relative_gap(objective, bound))
+        return self._verdict(step, count)
+
+    def _verdict(self, claim: steps.Claim, count: int) -> Verdict:
+        bound, objective, exact = finite(claim.bound), finite(claim.objective), None
+        if self._redoes_arithmetic and (point := self.tree.incumbent) is not None:
+            with np.errstate(all="ignore"):
+                cost = float(nominal(highest(enclosed_point(point).cost(self._enclosed))))
+            if not _is_same_cost(cost, claim.objective):
+                objective = finite(cost)  # its terms cancel, and rounding may have flattered it
+            exact = exact_cost(self.network, point)
+        if exact is not None and exact < claim.bound:
+            failure = f"its bound is above the cost {exact:.10g} of an exactly feasible point"
+            return Verdict(False, count, failure=failure)
+        is_infeasible, gap = claim.bound == np.inf, relative_gap(objective, bound)
+        is_rigorous = self._redoes_arithmetic
+        return Verdict(True, count, is_infeasible, bound, objective, gap, None, is_rigorous, exact)
 
     def _take(self, step: steps.Step, is_first: bool) -> str | None:
         """Add the step to the tree, or say why it does not hold."""
         try:
             _require(is_first == isinstance(step, steps.Subject), "it is out of place")
             with np.errstate(all="ignore"):
+                if isinstance(step, steps.Propagation | steps.Tightening):
+                    step = _without_last_digits(step, self.tree.root)
                 self._check(step)
                 self.tree.apply(step)
         except _Unproved as error:
@@ -95,7 +124,7 @@ class Checker:
     def _check(self, step: steps.Step) -> None:
         match step:
             case steps.Subject():
-                _require(step.digest == self.network.digest, f"it is for another case, {step.name}")
+                self._subject(step)
             case steps.Definition():
                 self._definition(step)
             case steps.Incumbent():
@@ -125,19 +154,32 @@ class Checker:
             raise _Unproved("the leaf has no mark")
         return marked
 
-    def _recipe(self, number: int) -> Recipe:
-        recipe = self.recipes.get(number)
-        if recipe is None:
+    def _formulate(self, relaxation: int, box: Box) -> tuple[Model, EnclosedProgram]:
+        """A bound and the probes after it often share their rows, so the last ones are kept."""
+        definition, last = self._definitions.get(relaxation), self._last
+        if definition is None or definition.recipe is None:
             raise _Unproved("its relaxation is not a built-in one")
-        return recipe
+        if last is None or last[0] is not definition or last[1] is not box:
+            cost = format1.generation_cost if definition.edition == 1 else None
+            model = state_problem(Model(self._enclosed, box.enclosed()), definition.recipe, cost)
+            last = self._last = definition, box, model, model.enclose(model.cost)
+        return last[2:]
+
+    def _subject(self, step: steps.Subject) -> None:
+        _require(1 <= step.edition <= steps.EDITION, "its edition is unknown")
+        _require(not step.options, f"its model options are unknown: {', '.join(step.options)}")
+        _require(step.digest == self.network.digest, f"it is for another case, {step.name}")
 
     def _definition(self, step: steps.Definition) -> None:
+        _require(1 <= step.edition <= steps.EDITION, "its edition is unknown")
+        self._definitions[step.number] = step
         recipe = self.recipes[step.number] = step.recipe
         if recipe is None:
             return
         counts = recipe.segments, recipe.tangents
         _require(all(1 <= n <= 1000 for n in counts), "its segments or tangents are out of range")
         if recipe.rotation is not None:
+            _require(recipe.rotation.shape == (len(self.network.buses),), "it has the wrong size")
             _require((np.abs(recipe.rotation) <= 2 * np.pi).all(), "a rotation exceeds a turn")
         if (blocks := recipe.blocks) is not None:
             for field in fields(blocks):
@@ -145,53 +187,50 @@ class Checker:
                     _require_indices(getattr(blocks, field.name), len(self.network.buses))
             _require_indices(blocks.sizes, 100)
             scale = blocks.scale
+            _require(scale.shape == blocks.bus.shape == blocks.base.shape, "it has the wrong size")
             _require(((scale >= 1e-9) & (scale <= 1e9)).all(), "a block's scale is out of range")
 
     def _incumbent(self, point: OperatingPoint) -> None:
         buses, generators = (len(self.network.buses),), (len(self.network.generators),)
         shapes = point.vm.shape, point.va.shape, point.pg.shape, point.qg.shape
         _require(shapes == (buses, buses, generators, generators), "it has the wrong size")
-        for kind, amount in violations(self.network, point).items():
-            _require(amount <= FEASIBILITY_TOLERANCE, f"it violates the {kind} by {amount:.3g}")
+        for kind, amount in violations(self._enclosed, enclosed_point(point)).items():
+            _require(amount < FEASIBILITY_TOLERANCE, f"it violates the {kind} by {amount:.3g}")
 
     def _propagation(self, step: steps.Propagation, box: Box) -> None:
-        _require_intervals(step, box)
         if not self._redoes_arithmetic:
             return
-        proved = propagate(self.network, box)
+        proved = propagate(self._enclosed, box.enclosed()).plain()
         claimed = box.narrowed(step.coordinates, step.lower, step.upper)
-        lower = proved.lower + _LAST_DIGITS * (proved.lower > box.lower)
-        upper = proved.upper - _LAST_DIGITS * (proved.upper < box.upper)
-        holds = (claimed.lower <= lower).all() and (claimed.upper >= upper).all()
+        holds = (claimed.lower <= proved.lower).all() and (claimed.upper >= proved.upper).all()
         _require(holds or proved.is_empty, "it narrows more than propagation does")
 
     def _tightening(self, step: steps.Tightening, box: Box) -> None:
-        _require_intervals(step, box, step.sides, step.pivots)
+        _require_columns(step.coordinates, step.sides, step.pivots)
         _require(np.isin(step.sides, (-1, 0, 1)).all(), "a probe has no such side")
         _require((np.abs(step.pivots) <= 100).all(), "a pivot is out of range")
         if not self._redoes_arithmetic:
             return
-        model, program = formulate(self.network, box, self._recipe(step.relaxation))
-        program = program.with_cutoff(step.cutoff)
-        _require(step.duals.shape[1:] == program.b.shape, "its duals have the wrong length")
-        columns = step.coordinates, step.sides, step.pivots, step.duals, step.lower, step.upper
-        for coordinate, side, pivot, dual, lower, upper in zip(*columns, strict=True):
-            probe = Probe(int(coordinate), int(side), float(pivot))
-            least = safe_bound(program.minimizing(probe.objective(model)), dual, allowances=1)
-            low, high = probe.interval(model, least)
-            kind, index = box.locate(probe.coordinate)
-            _require(
-                low > high or (lower <= low and high <= upper),
-                f"{kind.name.lower()} {index} is only shown to lie in [{low:.9g}, {high:.9g}], "
-                f"not in [{lower:.9g}, {upper:.9g}]",
+        model, program = self._formulate(step.relaxation, box)
+        program, count = program.with_cutoff(step.cutoff), len(step.coordinates)
+        _require(step.duals.shape == (count, program.length), "its duals have the wrong length")
+        probes = Probes(step.coordinates, step.sides, step.pivots)
+        least = program.lower_bounds(step.duals, probes.objectives(model))
+        low, high = probes.intervals(model, least)
+        is_shown = (low > high) | ((step.lower <= low) & (high <= step.upper))
+        for k in np.flatnonzero(~is_shown):
+            kind, index = box.locate(step.coordinates[k])
+            raise _Unproved(
+                f"{kind.name.lower()} {index} is only shown to lie in [{low[k]:.9g}, {high[k]:.9g}]"
+                f", not in [{step.lower[k]:.9g}, {step.upper[k]:.9g}]"
             )
 
     def _bound(self, step: steps.Bound, box: Box) -> None:
         if not self._redoes_arithmetic:
             return
-        _, program = formulate(self.network, box, self._recipe(step.relaxation))
-        _require(step.dual.shape == program.b.shape, "its dual has the wrong length")
-        proved = safe_bound(program, step.dual, allowances=1)
+        _, program = self._formulate(step.relaxation, box)
+        _require(step.dual.shape == (program.length,), "its dual has the wrong length")
+        (proved,) = program.lower_bounds(step.dual[None])
         _require(step.bound <= proved, f"its dual proves {proved:.10g}, not {step.bound:.10g}")
 
     def _split(self, step: steps.Split, box: Box) -> None:
@@ -204,17 +243,28 @@ class Checker:
         _require(step.bound <= bound, f"the leaves prove {bound:.10g}, not {step.bound:.10g}")
         _require(step.bound <= step.objective, "its bound is above its objective")
         _require(
-            np.isclose(step.objective, cost, rtol=_COST_DIGITS, atol=_COST_DIGITS),
+            _is_same_cost(step.objective, cost),
             f"the best incumbent costs {cost:.10g}, not {step.objective:.10g}",
         )
 
 
-def _require_intervals(
-    step: steps.Propagation | steps.Tightening, box: Box, *columns: Floats | Ints
-) -> None:
-    _require_indices(step.coordinates, len(box.lower))
-    shapes = {column.shape for column in (step.coordinates, step.lower, step.upper, *columns)}
-    _require(len(shapes) == 1, "its columns differ in length")
+def _is_same_cost(first: float, second: float) -> bool:
+    return bool(np.isclose(first, second, rtol=_COST_DIGITS, atol=_COST_DIGITS))
+
+
+def _without_last_digits(step: steps.Propagation | steps.Tightening, root: Box) -> steps.Step:
+    """A step repeats the ends that it leaves alone; the root's as its author computed them."""
+    _require_indices(step.coordinates, len(root.lower))
+    _require_columns(step.coordinates, step.lower, step.upper)
+    ends = (step.lower, root.lower[step.coordinates]), (step.upper, root.upper[step.coordinates])
+    lower, upper = (
+        np.where(np.isclose(new, old, rtol=_LAST_DIGITS, atol=0), old, new) for new, old in ends
+    )
+    return replace(step, lower=lower, upper=upper)
+
+
+def _require_columns(*columns: Floats | Ints) -> None:
+    _require(len({column.shape for column in columns}) == 1, "its columns differ in length")
 
 
 def _require_indices(indices: Ints, count: int) -> None:

@@ -13,12 +13,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from gopf.certificate import format1
 from gopf.certificate.encoding import decode, encode
 from gopf.certificate.steps import Step
 from gopf.errors import InputError
 from gopf.files import StrPath, cannot_write, draft_beside, put_in_place, require_writable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAGIC = b"gopf proof\n\0"
 _HEADER = struct.Struct("<12sIQ")  # magic, version, committed length
 _FRAME = struct.Struct("<QI")  # length and CRC-32 of one step
@@ -93,7 +94,7 @@ def read_journal(path: StrPath) -> Iterator[Step]:
             if len(header) < _HEADER.size or not header.startswith(_MAGIC):
                 raise DamagedJournal(f"{path}: not a gopf certificate or checkpoint")
             _, version, length = _HEADER.unpack(header)
-            if version != FORMAT_VERSION:
+            if not 1 <= version <= FORMAT_VERSION:
                 raise InputError(f"{path}: this gopf cannot read format version {version}")
             if not _HEADER.size < length <= os.fstat(stream.fileno()).st_size:
                 raise DamagedJournal(f"{path}: the file is truncated")
@@ -110,6 +111,6 @@ def read_journal(path: StrPath) -> Iterator[Step]:
                     step = decode(data)
                 except (ValueError, struct.error) as error:
                     raise DamagedJournal(f"{path}: step {number} is damaged: {error}") from None
-                yield step
+                yield format1.labelled(step) if version == 1 else step
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror or error}") from None

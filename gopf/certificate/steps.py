@@ -6,13 +6,21 @@ from gopf.arrays import Floats, Ints
 from gopf.network import OperatingPoint
 from gopf.relaxations import Recipe
 
+EDITION = 2
+"""Of the root box and of the rows that every relaxation has. `format1` keeps the first."""
+
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """The first step: which case this is about."""
+    """The first step: which problem this is about, and whose root box the proof starts from.
+
+    `options` has a `name=value` for each option that changes the problem and was not at its default.
+    """
 
     name: str
     digest: str
+    options: tuple[str, ...] = ()
+    edition: int = EDITION
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +29,7 @@ class Definition:
 
     number: int
     recipe: Recipe | None
+    edition: int = EDITION
 
 
 @dataclass(frozen=True, eq=False)

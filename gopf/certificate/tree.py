@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gopf.boxes import Box, root_box
-from gopf.certificate import steps
+from gopf.certificate import format1, steps
 from gopf.network import Network, OperatingPoint
 
 
@@ -37,7 +37,7 @@ class ProofTree:
         """The first bound from a relaxation."""
         self._settled = np.inf  # the least of all cutoffs and of the bounds of closed leaves
         self._by_bound: list[tuple[float, int]] = []
-        self._put(0, Leaf(root_box(network), -np.inf, 0))
+        self._start_from(root_box(network))
 
     @property
     def bound(self) -> float:
@@ -53,11 +53,20 @@ class ProofTree:
         return steps.Claim(min(self.bound, self.objective), self.objective)
 
     def apply(self, step: steps.Step) -> None:
-        if isinstance(step, steps.Incumbent):
+        if isinstance(step, steps.Subject) and step.edition == 1:
+            self._start_from(format1.root_box(self.network))
+        elif isinstance(step, steps.Incumbent):
             if (cost := step.point.cost(self.network)) < self.objective:
                 self.incumbent, self.objective = step.point, cost
         elif isinstance(step, steps.NodeStep):
             self._change(step, self.leaves.pop(step.node))
+        if self.bound == np.inf:
+            # An incumbent is only feasible within a tolerance, which a case can miss by less.
+            self.incumbent, self.objective = None, np.inf
+
+    def _start_from(self, root: Box) -> None:
+        self.root = root
+        self._put(0, Leaf(root, -np.inf, 0))
 
     def _change(self, step: steps.NodeStep, leaf: Leaf) -> None:
         match step:

@@ -2,11 +2,16 @@
 
 import argparse
 import json
+from collections.abc import Iterator
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import gopf
 from gopf.cli.common import ExitCode, add_case, add_json
 from gopf.report.text import percent, printable
+
+if TYPE_CHECKING:
+    from gopf.certificate.checker import Verdict
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,15 +24,26 @@ def run(arguments: argparse.Namespace) -> int:
     verdict = gopf.verify(arguments.case, arguments.proof)
     if arguments.json:
         print(json.dumps({"format_version": 1, **asdict(verdict)}, allow_nan=False))
-    elif not verdict.holds:
-        print(f"The certificate does not hold: {printable(str(verdict.failure))}")
+    else:
+        print(*_lines(verdict), sep="\n")
+    return ExitCode.SUCCESS if verdict.holds else ExitCode.FAILURE
+
+
+def _lines(verdict: "Verdict") -> Iterator[str]:
+    holds = f"The certificate holds ({verdict.steps} steps)"
+    if not verdict.holds:
+        yield f"The certificate does not hold: {printable(str(verdict.failure))}"
     elif verdict.infeasible:
-        print(f"The certificate holds ({verdict.steps} steps): the case is infeasible.")
+        yield f"{holds}: the case is infeasible."
     else:
         lower = "-inf" if verdict.bound is None else repr(verdict.bound)
         upper = "inf" if verdict.objective is None else repr(verdict.objective)
-        print(
-            f"The certificate holds ({verdict.steps} steps): the optimal cost lies in "
-            f"[{lower}, {upper}], gap {percent(verdict.gap)}."
-        )
-    return ExitCode.SUCCESS if verdict.holds else ExitCode.FAILURE
+        yield f"{holds}: the optimal cost lies in [{lower}, {upper}], gap {percent(verdict.gap)}."
+    if verdict.rigorous:
+        yield "The check is rigorous: every rounding error was bounded."
+    if verdict.exact_objective is not None:
+        yield f"An exactly feasible point exists, and costs at most {verdict.exact_objective!r}."
+    elif verdict.objective is not None:
+        yield "The point at the upper end is feasible within 1e-6; no exact one was proven."
+    for warning in verdict.warnings:
+        yield f"warning: {printable(warning)}"

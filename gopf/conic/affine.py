@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gopf.arrays import Floats, Ints
+from gopf.enclosures import exactly, is_enclosed
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class Affine:
 
     @staticmethod
     def of_constant(values: ArrayLike) -> Affine:
-        constant = np.atleast_1d(values) * 1.0
+        constant: Any = values if is_enclosed(values) else np.atleast_1d(values) * 1.0
         return Affine(np.zeros((len(constant), 0), int), np.zeros((len(constant), 0)), constant)
 
     @staticmethod
@@ -36,7 +37,8 @@ class Affine:
         constant = np.concatenate([part.constant for part in parts])
         shape = len(constant), max(part.columns.shape[1] for part in parts)
         columns = np.zeros(shape, int)
-        weights = np.zeros(shape, np.result_type(*(part.weights for part in parts)))
+        kind = np.result_type(*(part.weights.dtype for part in parts))
+        weights = exactly(np.zeros(shape, kind), like=constant)
         start = 0
         for part in parts:
             place = slice(start, start + len(part)), slice(part.columns.shape[1])
@@ -61,23 +63,23 @@ class Affine:
         )
 
     def __mul__(self, factor: ArrayLike) -> Affine:
-        scale = np.asarray(factor)
+        scale = _numbers(factor)
         return Affine(self.columns, self.weights * scale[..., None], self.constant * scale)
 
     __radd__ = __add__
     __rmul__ = __mul__
 
     def __neg__(self) -> Affine:
-        return self * -1.0
+        return Affine(self.columns, -self.weights, -self.constant)
 
     def __sub__(self, other: Affine | ArrayLike) -> Affine:
-        return self + (-other if isinstance(other, Affine) else -np.asarray(other))
+        return self + (-other if isinstance(other, Affine) else -_numbers(other))
 
     def __rsub__(self, other: ArrayLike) -> Affine:
         return -self + other
 
     def __truediv__(self, divisor: ArrayLike) -> Affine:
-        return self * (1 / np.asarray(divisor))
+        return self * (1 / exactly(_numbers(divisor), like=self.constant))
 
     @property
     def real(self) -> Affine:
@@ -114,3 +116,7 @@ class Affine:
 
     def value(self, x: Floats) -> NDArray[Any]:
         return self.constant + (self.weights * x[self.columns]).sum(axis=1)
+
+
+def _numbers(values: Any) -> Any:
+    return values if is_enclosed(values) else np.asarray(values)

@@ -1,5 +1,7 @@
 """Collects variables and constraints, a whole vector at a time, into a `ConicProgram`."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -7,16 +9,28 @@ from scipy import sparse
 from gopf.arrays import Floats, Mask
 from gopf.conic import hermitian
 from gopf.conic.affine import Affine
+from gopf.conic.enclosed import EnclosedProgram
 from gopf.conic.program import Cone, ConicProgram, RowBlock
+from gopf.enclosures import enclosed, highest, lowest, nominal
+
+_LEAST_SIZE = 0.125
+"""Added to each variable's size: the error of a sine does not shrink with its value."""
 
 
 class ProgramBuilder:
-    def __init__(self) -> None:
+    """With `encloses`, coefficients are balls, and the result comes from `enclose`."""
+
+    def __init__(self, encloses: bool = False) -> None:
+        self._encloses = encloses
         self.variable_blocks: list[tuple[str, int]] = []
         """The name and the length of each vector of variables, in the order of the columns."""
         self._ranges: list[tuple[Floats, Floats, Mask, Mask]] = []
         self._rows: list[tuple[RowBlock, Affine]] = []
         self._columns = 0
+
+    def exact(self, values: Any) -> Any:
+        """Plain numbers that are valid as they stand, ready to take part in a coefficient."""
+        return enclosed(values) if self._encloses else values
 
     def variables(
         self,
@@ -30,6 +44,7 @@ class ProgramBuilder:
 
         Do not impose a side that other constraints imply: it would only slow the solver.
         """
+        lower, upper = nominal(lowest(lower)), nominal(highest(upper))
         low, high, at_low, at_high = np.broadcast_arrays(
             np.atleast_1d(lower) * 1.0, np.asarray(upper) * 1.0, impose_lower, impose_upper
         )
@@ -40,7 +55,7 @@ class ProgramBuilder:
         self._columns += count
         self.variable_blocks.append((name, count))
         self._ranges.append((low, high, at_low.astype(bool), at_high.astype(bool)))
-        return Affine(columns[:, None], np.ones((count, 1)), np.zeros(count))
+        return Affine(columns[:, None], self.exact(np.ones((count, 1))), self.exact(np.zeros(count)))
 
     def columns_of(self, name: str) -> slice:
         """The columns of the first vector of variables with this name."""
@@ -71,7 +86,8 @@ class ProgramBuilder:
         row, column, factor = hermitian.layout(order)
         starts = np.arange(0, len(entries), order * order)
         picked = entries[(starts[:, None] + row * order + column).ravel()]
-        self._add(name, Cone.HERMITIAN, order * order, (picked * np.tile(factor, len(starts))).real)
+        packed = picked * self.exact(np.tile(factor, len(starts)))
+        self._add(name, Cone.HERMITIAN, order * order, packed.real)
 
     def build(self, objective: Affine) -> ConicProgram:
         lower, upper, at_lower, at_upper = map(np.concatenate, zip(*self._ranges, strict=True))
@@ -84,7 +100,7 @@ class ProgramBuilder:
         a = sparse.csr_array((-weights, columns, starts), shape=(len(b), self._columns))
         # Measured before repeated columns are added up, since their terms may cancel.
         terms = sparse.csr_array((np.abs(weights), columns, starts), shape=a.shape)
-        row_sizes = np.abs(b) + terms @ np.maximum(np.abs(lower), np.abs(upper))
+        row_sizes = np.abs(b) + terms @ (np.maximum(np.abs(lower), np.abs(upper)) + _LEAST_SIZE)
         a.eliminate_zeros()
         a.sum_duplicates()
         a.eliminate_zeros()
@@ -94,10 +110,15 @@ class ProgramBuilder:
         )
         return program.minimizing(objective)
 
+    def enclose(self, objective: Affine) -> EnclosedProgram:
+        lower, upper, _, _ = map(np.concatenate, zip(*self._ranges, strict=True))
+        return EnclosedProgram(self._rows, objective, lower, upper)
+
     def _add(self, name: str, cone: Cone, size: int, rows: Affine) -> None:
-        if np.iscomplexobj(rows.weights) or np.iscomplexobj(rows.constant):
+        weights, constant = nominal(rows.weights), nominal(rows.constant)
+        if np.iscomplexobj(weights) or np.iscomplexobj(constant):
             raise ValueError(f"constraint {name!r} is complex: take .real or .imag")
-        if not (np.isfinite(rows.weights).all() and np.isfinite(rows.constant).all()):
+        if not (np.isfinite(weights).all() and np.isfinite(constant).all()):
             raise ValueError(f"constraint {name!r} has a coefficient that is not finite")
         if len(rows):
             self._rows.append((RowBlock(name, cone, size, len(rows) // size), rows))

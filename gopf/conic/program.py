@@ -77,7 +77,7 @@ class ConicProgram:
         if cutoff == np.inf:
             return self
         size = abs(cutoff) + abs(self.offset) + np.abs(self.c) @ self.variable_sizes
-        scale = 1 / max(np.abs(self.c).max(initial=0.0), 1e-9)
+        scale = cutoff_scale(self.c)
         return replace(
             self,
             a=sparse.vstack([self.a, sparse.csr_array(scale * self.c[None])], format="csr"),
@@ -85,3 +85,7 @@ class ConicProgram:
             blocks=(*self.blocks, RowBlock("cutoff", Cone.NONNEGATIVE, 1, 1)),
             row_sizes=np.append(self.row_sizes, scale * size),
         )
+
+
+def cutoff_scale(c: Floats) -> float:
+    return float(1 / max(np.abs(c).max(initial=0.0), 1e-9))

@@ -8,8 +8,8 @@ from gopf.conic.program import Cone, ConicProgram
 
 ROUNDING = 2.0**-44
 """The allowance for rounding, as a share of the absolute sum of all terms: 256 epsilons."""
-_LARGEST_DUAL = 1e100  # beyond it, squares and sums could overflow
-_SMALLEST_DUAL = 1e-100  # below it, squares could vanish and hide that a dual is outside its cone
+LARGEST_DUAL = 1e100  # beyond it, squares and sums could overflow
+SMALLEST_DUAL = 1e-100  # below it, squares could vanish and hide that a dual is outside its cone
 
 
 def safe_bound(program: ConicProgram, dual: Floats, allowances: float = 2.0) -> float:
@@ -19,10 +19,10 @@ def safe_bound(program: ConicProgram, dual: Floats, allowances: float = 2.0) -> 
     `c'x >= -b'z + min over the ranges of (c + A'z)'x`. If that is positive for `c = 0`, no point is
     feasible and the bound is infinite.
 
-    One allowance for rounding makes the bound valid. The search takes two, so that a checker on
-    another machine, taking one, confirms the result.
+    Rounding is allowed for, not bounded. The default leaves enough room for the checker, which
+    does bound it (`gopf.conic.enclosed`), to confirm the result on any machine.
     """
-    if not (np.abs(dual) < _LARGEST_DUAL).all():
+    if not (np.abs(dual) < LARGEST_DUAL).all():
         return -np.inf
     with np.errstate(all="ignore"):
         z = project_dual(program, dual)
@@ -42,7 +42,7 @@ def _lowest(program: ConicProgram, weights: Floats) -> float:
 
 def project_dual(program: ConicProgram, dual: Floats) -> Floats:
     """A vector near `dual` that lies in the dual cone, with room to spare for rounding."""
-    z = np.where(np.abs(dual) < _SMALLEST_DUAL, 0.0, dual)
+    z = np.where(np.abs(dual) < SMALLEST_DUAL, 0.0, dual)
     for block, rows in program.spans():
         cones = z[rows].reshape(block.cones, block.size)
         if block.cone is Cone.NONNEGATIVE:

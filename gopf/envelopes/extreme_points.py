@@ -6,14 +6,15 @@ Each function takes `n` intervals and returns one row of vertices for each.
 import numpy as np
 
 from gopf.arrays import Complexes, Floats
-from gopf.envelopes.arcs import TURN
+from gopf.enclosures import blurred, enclosed, highest, is_enclosed, nominal
+from gopf.envelopes.arcs import TURN, cosine_range
 
 LONGEST_SEGMENT = 2 * np.pi / 3
 """Tangents meet ever further out as a segment nears half a turn; none is longer than this."""
 
 
 def fewest_segments(lower: Floats, upper: Floats) -> Floats:
-    return np.maximum(np.ceil((upper - lower) / LONGEST_SEGMENT), 1)
+    return np.maximum(np.ceil(nominal(upper - lower) / LONGEST_SEGMENT), 1)
 
 
 def arc_polygon(lower: Floats, upper: Floats, segments: int) -> Complexes:
@@ -36,6 +37,27 @@ def rectangles_polygon(lower: Floats, upper: Floats, first: Floats, second: Floa
     quarters = np.arange(4) * TURN / 4
     sides = np.column_stack([first, first + (second - first) % (TURN / 4)])
     normal = (quarters[:, None] + sides[:, None, :]).reshape(-1, 8)
+    vertices = _corners(nominal(lower), nominal(upper), normal)
+    if not is_enclosed(lower):
+        return vertices
+    vertices = enclosed(vertices)
+    return blurred(vertices, (1 + 1j) * _overhang(lower, upper, enclosed(normal), vertices))
+
+
+def _overhang(lower: Floats, upper: Floats, normal: Floats, vertices: Complexes) -> Floats:
+    """How far the arc can reach out of the hull of the vertices, however those were found.
+
+    Any direction combines two neighbouring normals with weights that sum to less than 2, so the
+    arc passes their vertex in it by at most twice as much as it does in theirs.
+    """
+    _, reach = cosine_range(lower[:, None] - normal, upper[:, None] - normal)
+    ends = vertices, np.roll(vertices, 1, axis=1)
+    beyond = np.concatenate([reach - (end * np.exp(-1j * normal)).real for end in ends], axis=1)
+    return 2 * nominal(highest(beyond)).max(axis=1, keepdims=True, initial=0.0)
+
+
+def _corners(lower: Floats, upper: Floats, normal: Floats) -> Complexes:
+    """Where each line that touches the arc with an outward `normal` meets the next one."""
     middle, half = ((lower + upper) / 2)[:, None], ((upper - lower) / 2)[:, None]
     contact = np.exp(1j * (middle + np.clip(np.angle(np.exp(1j * (normal - middle))), -half, half)))
     outward = np.exp(1j * normal)
@@ -62,7 +84,8 @@ def helix_polytope(lower: Floats, upper: Floats, segments: int) -> tuple[Complex
 
 
 def _control_distance(h: Floats) -> Floats:
-    # The closed form cancels for short segments, where the series is exact to rounding.
-    series = h / 3 + h**3 / 90 + h**5 / 2520 + h**7 / 75600
-    long = np.maximum(h, 0.1)
-    return np.where(h < 0.1, series, (long - np.sin(long)) / (2 * np.sin(long / 2) ** 2))
+    # The closed form cancels for short segments. The series goes on with `h^9 / 2395008`.
+    series = blurred(h / 3 + h**3 / 90 + h**5 / 2520 + h**7 / 75600, nominal(h) ** 9 / 1e6)
+    is_short = nominal(h) < 0.1
+    long = np.where(is_short, 1.0, h)
+    return np.where(is_short, series, (long - np.sin(long)) / (2 * np.sin(long / 2) ** 2))

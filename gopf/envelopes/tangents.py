@@ -1,8 +1,11 @@
 """Lines that enclose a sinusoid over an interval, across changes of curvature."""
 
+from functools import reduce
+
 import numpy as np
 
 from gopf.arrays import Floats
+from gopf.enclosures import exactly, extremes, nominal, pi_like
 from gopf.envelopes.arcs import TURN
 
 
@@ -15,23 +18,23 @@ def lines_above_cosine(lower: Floats, upper: Floats, tangents: int) -> tuple[Flo
 
     Shift the interval to enclose `sin t = cos(t - pi/2)` or `-cos t = cos(t - pi)`.
     """
-    peak = TURN * np.round((lower + upper) / 2 / TURN)
-    a, b = lower - peak, upper - peak
+    peak = TURN * np.round(nominal(lower + upper) / 2 / TURN)
+    a, b = nominal(lower) - peak, nominal(upper) - peak
     first, last = _first_contact(a, b), -_first_contact(-b, -a)
     shares = np.linspace(0, 1, tangents) if tangents > 1 else np.array([0.5])
     slope = -np.sin(first[:, None] + (last - first)[:, None] * shares)
     chord = -np.sin((a + b) / 2) * np.sinc((b - a) / TURN)
-    slope = np.where((first < last)[:, None], slope, chord[:, None])
+    slope = exactly(np.where((first < last)[:, None], slope, chord[:, None]), like=lower)
     return slope, offset_above_cosine(lower[:, None], upper[:, None], slope)
 
 
 def offset_above_cosine(lower: Floats, upper: Floats, slope: Floats) -> Floats:
     """The maximum of `cos t - slope t` on the interval: at an end or at an outermost local one."""
-    crest = -np.arcsin(np.clip(slope, -1, 1))
-    first = np.clip(crest + TURN * np.ceil((lower - crest) / TURN), lower, upper)
-    last = np.clip(crest + TURN * np.floor((upper - crest) / TURN), lower, upper)
-    candidates = np.array(np.broadcast_arrays(lower, upper, first, last))
-    return np.max(np.cos(candidates) - slope * candidates, axis=0)
+    crest, turn = -np.arcsin(np.clip(slope, -1, 1)), 2 * pi_like(lower)
+    turns = [np.ceil(end) for end in extremes((lower - crest) / turn)]
+    turns += [np.floor(end) for end in extremes((upper - crest) / turn)]
+    candidates = lower, upper, *(np.clip(crest + turn * k, lower, upper) for k in turns)
+    return reduce(np.maximum, (np.cos(t) - slope * t for t in candidates))
 
 
 def _first_contact(a: Floats, b: Floats) -> Floats:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gopf.arrays import Floats
+from gopf.arrays import Complexes, Floats
+from gopf.enclosures import highest, lowest, nominal, totals
 from gopf.network.model import Network
 from gopf.network.point import OperatingPoint
 
@@ -11,31 +12,26 @@ FEASIBILITY_TOLERANCE = 1e-6
 
 
 def violations(network: Network, point: OperatingPoint) -> dict[str, float]:
-    """The worst violation of each kind of constraint; infinite if the point is not finite."""
+    """The worst violation of each kind of constraint; infinite if the point is not finite.
+
+    For an enclosed network and point, each is an upper bound.
+    """
     if not all(np.isfinite(part).all() for part in (point.vm, point.va, point.pg, point.qg)):
         return {"finite values": np.inf}
     buses, generators, branches = network.buses, network.generators, network.branches
-    couplings = network.couplings
-    s_fr, s_to = point.flows(network)
-    surplus = -(buses.pd + 1j * buses.qd) - (buses.gs - 1j * buses.bs) * point.vm**2
-    np.add.at(surplus, generators.bus, point.pg + 1j * point.qg)
-    np.subtract.at(surplus, branches.bus_fr, s_fr)
-    np.subtract.at(surplus, branches.bus_to, s_to)
+    flow = np.concatenate(point.flows(network))
+    surplus = power_surplus(network, point, flow)
     angle = point.va[branches.bus_fr] - point.va[branches.bus_to]
-    coupling = (
-        couplings.p_weight * point.pg[couplings.generator]
-        + couplings.q_weight * point.qg[couplings.generator]
-        - couplings.limit
-    )
+    coupling = coupling_excess(network, point)
     excess = {
-        "active balance": np.abs(surplus.real),
-        "reactive balance": np.abs(surplus.imag),
+        "active balance": _above(np.abs(surplus.real)),
+        "reactive balance": _above(np.abs(surplus.imag)),
         "voltage limit": _outside(point.vm, buses.vm_min, buses.vm_max),
-        "reference angle": np.abs(point.va - buses.va_start)[buses.is_reference],
+        "reference angle": _above(np.abs(point.va - buses.va_start)[buses.is_reference]),
         "active limit": _outside(point.pg, generators.pg_min, generators.pg_max),
         "reactive limit": _outside(point.qg, generators.qg_min, generators.qg_max),
-        "capability": np.where(couplings.is_equality, np.abs(coupling), coupling),
-        "flow limit": np.maximum(np.abs(s_fr), np.abs(s_to)) - branches.rate,
+        "capability": _above(np.where(network.couplings.is_equality, np.abs(coupling), coupling)),
+        "flow limit": _above(np.abs(flow), np.tile(branches.rate, 2)),
         "angle limit": _outside(angle, branches.angle_min, branches.angle_max),
     }
     return {
@@ -48,5 +44,23 @@ def max_violation(network: Network, point: OperatingPoint) -> float:
     return max(violations(network, point).values())
 
 
+def power_surplus(network: Network, point: OperatingPoint, flow: Complexes) -> Complexes:
+    """What is left over at each bus, given the `flow` into all from ends and then all to ends."""
+    buses, branches = network.buses, network.branches
+    demand = buses.pd + 1j * buses.qd + (buses.gs - 1j * buses.bs) * point.vm**2
+    bus = np.concatenate([network.generators.bus, branches.bus_fr, branches.bus_to])
+    return totals(bus, np.concatenate([point.pg + 1j * point.qg, -flow]), len(buses)) - demand
+
+
+def coupling_excess(network: Network, point: OperatingPoint) -> Floats:
+    rows = network.couplings
+    pg, qg = point.pg[rows.generator], point.qg[rows.generator]
+    return rows.p_weight * pg + rows.q_weight * qg - rows.limit
+
+
+def _above(values: Floats, limit: Floats | float = 0.0) -> Floats:
+    return nominal(highest(values)) - nominal(limit)
+
+
 def _outside(values: Floats, lower: Floats, upper: Floats) -> Floats:
-    return np.maximum(lower - values, values - upper)
+    return np.maximum(nominal(lower) - nominal(lowest(values)), _above(values, upper))

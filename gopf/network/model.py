@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gopf.arrays import Complexes, Floats, Ints, Mask
+from gopf.enclosures import is_enclosed, nominal, totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,9 +17,10 @@ class _Table:
 
     def __post_init__(self) -> None:
         for column in fields(self):
-            values = np.array(getattr(self, column.name))
-            values.setflags(write=False)
-            object.__setattr__(self, column.name, values)
+            if not is_enclosed(values := getattr(self, column.name)):
+                values = np.array(values)
+                values.setflags(write=False)
+                object.__setattr__(self, column.name, values)
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
@@ -88,7 +90,7 @@ class Branches(_Table):
 
     @cached_property
     def admittances(self) -> Admittances:
-        series = 1 / (self.r + 1j * self.x).astype(complex)
+        series = 1 / (self.r + 1j * self.x)
         ratio: Complexes = self.tap * np.exp(1j * self.shift)
         own = series + 0.5j * self.charging
         return Admittances(own / self.tap**2, -series / ratio.conj(), -series / ratio, own)
@@ -112,9 +114,15 @@ class Costs(_Table):
     def total(self, outputs: Floats) -> float:
         polynomial = (self.quadratic * outputs + self.linear) * outputs + self.constant
         lines = self.piece_slope * outputs[self.piece_output] + self.piece_intercept
-        highest = np.full(len(outputs), -np.inf)
-        np.maximum.at(highest, self.piece_output, lines)
-        return float(polynomial.sum() + highest[np.unique(self.piece_output)].sum())
+        total = polynomial.sum() + lines[self.pieces].max(axis=1).sum()
+        return total if is_enclosed(total) else float(total)
+
+    @cached_property
+    def pieces(self) -> Ints:
+        """A row for each output that has pieces: their indices, the last repeated to fill it."""
+        order = np.argsort(self.piece_output, kind="stable")
+        _, first, count = np.unique(self.piece_output[order], return_index=True, return_counts=True)
+        return order[first[:, None] + np.minimum(np.arange(count.max(initial=1)), count[:, None] - 1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,12 +200,26 @@ class Network:
     @cached_property
     def self_admittance(self) -> Complexes:
         """`Y_ii` of each bus: its shunt, and the own admittance of each branch end at it."""
-        branches = self.branches
-        own = (self.buses.gs + 1j * self.buses.bs).astype(complex)
-        np.add.at(own, branches.bus_fr, branches.admittances.ff)
-        np.add.at(own, branches.bus_to, branches.admittances.tt)
-        own.setflags(write=False)
+        buses, branches, y = self.buses, self.branches, self.branches.admittances
+        bus = np.concatenate([np.arange(len(buses)), branches.bus_fr, branches.bus_to])
+        own = totals(bus, np.concatenate([buses.gs + 1j * buses.bs, y.ff, y.tt]), len(buses))
+        nominal(own).setflags(write=False)
         return own
+
+    @cached_property
+    def mutual_admittance(self) -> Complexes:
+        """`Y_ik` of each pair seen from its from bus, then from its to bus."""
+        pairs, y = self.pairs, self.branches.admittances
+        is_reversed = np.concatenate([pairs.is_opposed, ~pairs.is_opposed])
+        end = np.tile(pairs.of_branch, 2) + len(pairs) * is_reversed
+        mutual = totals(end, np.concatenate([y.ft, y.tf]), 2 * len(pairs))
+        nominal(mutual).setflags(write=False)
+        return mutual
+
+    @property
+    def plain(self) -> "Network":
+        """Itself; an `EnclosedNetwork` gives the one that it encloses."""
+        return self
 
     @cached_property
     def digest(self) -> str:

@@ -30,9 +30,16 @@ class OperatingPoint:
         return network.costs.total(self.outputs)
 
     def flows(self, network: Network) -> tuple[Complexes, Complexes]:
-        """The complex power that enters each branch at its from end and at its to end."""
+        """The complex power that enters each branch at its from end and at its to end.
+
+        Written for the voltage across the series impedance, which a stiff branch does not cancel.
+        """
         branches = network.branches
-        voltage = self.vm * np.exp(1j * self.va)
-        v_fr, v_to = voltage[branches.bus_fr], voltage[branches.bus_to]
-        y = branches.admittances
-        return v_fr * np.conj(y.ff * v_fr + y.ft * v_to), v_to * np.conj(y.tf * v_fr + y.tt * v_to)
+        near, far = self.vm[branches.bus_fr] / branches.tap, self.vm[branches.bus_to]
+        angle = self.va[branches.bus_fr] - self.va[branches.bus_to] - branches.shift
+        sag, sine = 2 * np.sin(angle / 2) ** 2, np.sin(angle)
+        impedance, charging = branches.r - 1j * branches.x, 0.5j * branches.charging
+        return (
+            near * ((near - far + far * (sag - 1j * sine)) / impedance - charging * near),
+            far * ((far - near + near * (sag + 1j * sine)) / impedance - charging * far),
+        )

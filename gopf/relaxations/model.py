@@ -10,11 +10,12 @@ from gopf.arrays import Complexes, Floats, Ints, Mask
 from gopf.boxes import Box, Interval, Kind
 from gopf.boxes.cycles import AngleTree
 from gopf.conic import Affine, ProgramBuilder
+from gopf.enclosures import is_enclosed, padded
 from gopf.envelopes.arcs import cosine_range, product_range, sine_range
 from gopf.network import Network, OperatingPoint
 
 _ROOM = 1e-12
-"""Added to each side of a range that is computed, against rounding."""
+"""Added to each side of a plain range that is computed, against rounding."""
 _CLEAR_OF_RATING = 0.9
 
 
@@ -45,10 +46,12 @@ class Model(ProgramBuilder):
 
     `w` is `vm^2` at each bus, `product` is `wr + j wi = V_fr conj(V_to)` at each pair, and
     `output` is every `pg`, then every `qg`. `vm` and `angle` appear when a family first uses them.
+
+    The checker passes an enclosed network and box, and so gets the same rows with their errors.
     """
 
     def __init__(self, network: Network, box: Box) -> None:
-        super().__init__()
+        super().__init__(encloses=is_enclosed(box.lower))
         self.network, self.box = network, box
         self.ends = BranchEnds.of(network)
         self.cost = Affine.of_constant(0.0)
@@ -121,7 +124,8 @@ class Model(ProgramBuilder):
 
         `|S| = w |own + mutual V_far / V_bus|` is largest at an end of the ratio's range.
         """
-        ends, pairs, box = self.ends, self.network.pairs, self.box
+        network, box = self.network.plain, self.box.plain()
+        ends, pairs = BranchEnds.of(network), network.pairs
         if Kind.DROP not in self.gains_from:
             return np.isfinite(ends.rate)
         pair = np.tile(pairs.of_branch, 2)
@@ -174,8 +178,8 @@ class Model(ProgramBuilder):
         magnitude = self.magnitude_range(first, second)
         parts = []
         for name, trigonometric in (("wr", cosine_range), ("wi", sine_range)):
-            lower, upper = product_range(magnitude, trigonometric(*angle))
-            parts.append(self.variables(name + suffix, lower - _ROOM, upper + _ROOM, False, False))
+            lower, upper = padded(*product_range(magnitude, trigonometric(*angle)), _ROOM)
+            parts.append(self.variables(name + suffix, lower, upper, False, False))
         product = parts[0] + 1j * parts[1]
         self._product_keys = np.concatenate([self._product_keys, self._key(first, second)])
         self._products = Affine.concatenate([self._products, product.conj(first > second)])

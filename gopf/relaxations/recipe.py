@@ -64,14 +64,20 @@ def formulate(
     network: Network, box: Box, relaxation: Relaxation, cuts: Iterable[Relaxation] = ()
 ) -> tuple[Model, ConicProgram]:
     """The conic program whose minimum is at most the cost of any AC-feasible point of the box."""
-    model = Model(network, box)
+    model = state_problem(Model(network, box), relaxation)
+    for cut in cuts:
+        cut(model)
+    return model, model.build(model.cost)
+
+
+def state_problem(model: Model, relaxation: Relaxation, cost: Relaxation | None = None) -> Model:
+    """Add the rows that every relaxation has, around those of this one."""
     for family in (
-        dispatch.generation_cost,
+        cost or dispatch.generation_cost,
         dispatch.power_balance,
         dispatch.capability,
         relaxation,
         dispatch.flow_limits,
-        *cuts,
     ):
         family(model)
-    return model, model.build(model.cost)
+    return model

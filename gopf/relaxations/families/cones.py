@@ -8,6 +8,7 @@ equivalent constraint that solvers handle far better.
 import numpy as np
 
 from gopf.arrays import Floats, Ints
+from gopf.enclosures import nominal
 from gopf.relaxations.blocks import Blocks
 from gopf.relaxations.families.currents import bus_current_cuts, kirchhoff_equalities
 from gopf.relaxations.model import Model
@@ -17,7 +18,7 @@ def pair_cones(model: Model) -> None:
     """`wr^2 + wi^2 <= w_fr w_to` for each pair: (5l), (5m) of the paper, and Jabr (2006)."""
     pairs = model.network.pairs
     bus = np.column_stack([pairs.bus_fr, pairs.bus_to])
-    scale = np.sqrt(np.maximum(pairs.admittance, 1.0))
+    scale = np.sqrt(np.maximum(nominal(pairs.admittance), 1.0))
     _differences_semidefinite(model, bus, bus[:, [0, 0]], np.column_stack([scale * 0 + 1, scale]))
 
 
@@ -37,6 +38,7 @@ def _differences_semidefinite(model: Model, bus: Ints, base: Ints, scale: Floats
     """`u conj(u)' >= 0` for each row: `u_0 = scale V_bus`, and `u_i = scale (V_bus - V_base)`."""
     order = bus.shape[1]
     row, column = np.divmod(np.arange(order * order), order)
+    scale = model.exact(scale)
     terms = (bus, scale), (base, np.where(np.arange(order) > 0, -scale, 0.0))
     first, *rest = (
         model.voltage_product(left[:, row].ravel(), right[:, column].ravel())

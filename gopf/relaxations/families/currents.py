@@ -3,11 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from gopf.arrays import Ints, Mask
+from gopf.arrays import Complexes, Ints, Mask
 from gopf.boxes import Kind
 from gopf.conic import Affine
+from gopf.enclosures import chosen
 from gopf.network import Network
-from gopf.relaxations.model import BranchEnds, Model
+from gopf.relaxations.model import Model
 
 _CURRENT_ROOM = 1e-6
 """Slack in a bus's squared current, which leaves the solver an interior at a tiny load."""
@@ -34,7 +35,7 @@ def branch_current_cuts(model: Model) -> None:
     ends = model.ends
     rated = model.ratings_that_can_bind() & (model.box.vm.lower[ends.bus] > 0)
     bus = ends.bus[rated]
-    a, b = np.square(model.box.vm.at(bus))
+    a, b = model.box.vm.at(bus).squared()
     ceiling = ends.rate[rated] ** 2 / (a * b) * (a + b - model.w[bus])
     slack = ceiling - model.squared_current[rated]
     model.nonnegative("branch_current", slack / np.abs(ends.mutual[rated]))
@@ -58,13 +59,12 @@ def bus_current_cuts(model: Model, buses: Ints) -> None:
     lower, upper = (np.bincount(balance, end, 2 * count) - load for end in model.box.output)
     chords = (lower + upper) * (model.output.sum_by(balance, 2 * count) - load) - lower * upper
     chord = chords[buses] + chords[count + buses]
-    a, b = np.square(model.box.vm.at(buses))
+    a, b = model.box.vm.at(buses).squared()
     most = np.maximum(lower**2, upper**2).reshape(2, -1).sum(axis=0)[buses] / a
     least = np.square(np.clip(0, lower, upper)).reshape(2, -1).sum(axis=0)[buses] / b
 
-    rows = admittance_matrix(model.network)[buses]
-    room = _CURRENT_ROOM - _squared_currents(model, rows)
-    unit = np.maximum(np.abs(rows.data[rows.indices == np.repeat(buses, np.diff(rows.indptr))]), 1)
+    room = _CURRENT_ROOM - _squared_currents(model, buses)
+    unit = chosen(np.maximum(np.abs(network.self_admittance[buses]), 1))
     w = model.w[buses]
     model.nonnegative("bus_current_high", (room + (chord + most * (b - w)) / b) / unit)
     low = (room + (chord - least * (w - a)) / a) / unit
@@ -74,9 +74,9 @@ def bus_current_cuts(model: Model, buses: Ints) -> None:
 def kirchhoff_equalities(model: Model, buses: Ints, others: Ints) -> None:
     """`sum_k Y_ik V_k conj(V_other) = 0` for each `i` of `buses` that injects no current."""
     valid = injects_nothing(model.network)[buses]
-    terms = admittance_matrix(model.network)[buses[valid]].tocoo()
-    products = terms.data * model.voltage_product(terms.col, others[valid][terms.row])
-    total = products.sum_by(terms.row, int(valid.sum()))
+    owner, column, y = _admittance_rows(model.network, buses[valid])
+    products = y * model.voltage_product(column, others[valid][owner])
+    total = products.sum_by(owner, int(valid.sum()))
     model.zero("kirchhoff_real", total.real)
     model.zero("kirchhoff_imag", total.imag)
 
@@ -90,19 +90,34 @@ def injects_nothing(network: Network) -> Mask:
 
 def admittance_matrix(network: Network) -> sparse.csr_array:
     """`Y`, with the shunts; every diagonal entry is stored, even if it is zero."""
-    buses, ends = network.buses, BranchEnds.of(network)
-    every = np.arange(len(buses))
-    values = np.concatenate([ends.own, ends.mutual, buses.gs + 1j * buses.bs])
-    rows = np.concatenate([ends.bus, ends.bus, every])
-    columns = np.concatenate([ends.bus, ends.far, every])
-    return sparse.csr_array((values, (rows, columns)), shape=(len(buses), len(buses)))
+    count = len(network.buses)
+    row, column, y = _admittance_rows(network, np.arange(count))
+    return sparse.csr_array((y, (row, column)), shape=(count, count))
 
 
-def _squared_currents(model: Model, rows: sparse.csr_array) -> Affine:
-    """`sum_jk Y_j conj(Y_k) V_j conj(V_k)` for each row `Y`."""
-    size = np.diff(rows.indptr).astype(int)
-    owner = np.repeat(np.arange(len(size)), size**2)
-    within = np.arange(len(owner)) - np.repeat(np.cumsum(size**2) - size**2, size**2)
-    j, k = rows.indptr[owner] + np.array(np.divmod(within, size[owner]))
-    products = model.voltage_product(rows.indices[j], rows.indices[k])
-    return (rows.data[j] * rows.data[k].conj() * products).real.sum_by(owner, len(size))
+def _admittance_rows(network: Network, buses: Ints) -> tuple[Ints, Ints, Complexes]:
+    """The entries of these rows of `Y`, row by row: the place in `buses`, the column, the value."""
+    pairs, every = network.pairs, np.arange(len(network.buses))
+    row = np.concatenate([every, pairs.bus_fr, pairs.bus_to])
+    column = np.concatenate([every, pairs.bus_to, pairs.bus_fr])
+    y = np.concatenate([network.self_admittance, network.mutual_admittance])
+    size = np.bincount(row)
+    owner, within = _runs(size[buses])
+    entry = np.lexsort((column, row))[(np.cumsum(size) - size)[buses][owner] + within]
+    return owner, column[entry], y[entry]
+
+
+def _runs(lengths: Ints) -> tuple[Ints, Ints]:
+    """For runs of these lengths end to end, the run of each member and its place in that."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]
+
+
+def _squared_currents(model: Model, buses: Ints) -> Affine:
+    """`sum_jk Y_ij conj(Y_ik) V_j conj(V_k)` for each `i` of `buses`."""
+    row, column, y = _admittance_rows(model.network, buses)
+    size = np.bincount(row, minlength=len(buses))
+    owner, within = _runs(size**2)
+    j, k = (np.cumsum(size) - size)[owner] + np.array(np.divmod(within, size[owner]))
+    products = model.voltage_product(column[j], column[k])
+    return (y[j] * y[k].conj() * products).real.sum_by(owner, len(buses))

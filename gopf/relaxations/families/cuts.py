@@ -5,14 +5,19 @@ import numpy as np
 from gopf.arrays import Ints
 from gopf.boxes import Interval, Kind
 from gopf.conic import Affine
+from gopf.enclosures import blurred, nominal, pi_like
 from gopf.envelopes.tangents import offset_above_cosine
 from gopf.relaxations.model import Model
 
 
 def _within_half_turn(model: Model) -> tuple[Ints, Interval, Affine]:
     """The pairs whose angles span at most half a turn, their intervals, and `W exp(-j middle)`."""
-    pair = np.flatnonzero(model.box.angle.width <= np.pi)
-    angle = model.box.angle.at(pair)
+    width = nominal(model.box.angle.width)
+    pair = np.flatnonzero(width <= np.pi)
+    # A width that was rounded down to pi may exceed it. Each angle then still lies in a half turn
+    # whose ends are as near as this, and the cuts hold with those.
+    excess = 1e-15 * (width[pair] == np.pi)
+    angle = Interval(*(blurred(end, excess) for end in model.box.angle.at(pair)))
     return pair, angle, model.product[pair] * np.exp(-1j * angle.middle)
 
 
@@ -27,7 +32,8 @@ def angle_limits(model: Model) -> None:
 def wide_angle_limits(model: Model) -> None:
     """`Re(W exp(-j middle)) >= cos(width / 2) max(vm_fr vm_to)`, from half a turn to a full one."""
     pairs, angle = model.network.pairs, model.box.angle
-    pair = np.flatnonzero((angle.width > np.pi) & (angle.width < 2 * np.pi))
+    width = nominal(angle.width)  # rounding is monotone, so the exact width passes both tests too
+    pair = np.flatnonzero((width > np.pi) & (width < 2 * np.pi))
     largest = model.magnitude_range(pairs.bus_fr[pair], pairs.bus_to[pair]).upper
     along = (model.product[pair] * np.exp(-1j * angle.middle[pair])).real
     model.nonnegative("wide_angle", along - np.cos(angle.width[pair] / 2) * largest)
@@ -65,7 +71,7 @@ def drop_cuts(model: Model) -> None:
     model.nonnegative("drop_lower", difference - drop.lower * total)
     model.nonnegative("drop_upper", drop.upper * total - difference)
     pair, angle, centred = _within_half_turn(model)
-    tilt = Interval(*np.arcsin(drop.at(pair)))
+    tilt = Interval(*map(np.arcsin, drop.at(pair)))
     least = np.cos(tilt.width / 2) * total[pair] - np.sin(tilt.middle) * difference[pair]
     model.nonnegative(
         "drop_cut", 2 * np.cos(tilt.middle) * centred.real - np.cos(angle.width / 2) * least
@@ -86,9 +92,9 @@ def angle_links(model: Model) -> None:
     fr, to = pairs.bus_fr[pair], pairs.bus_to[pair]
     (a, b), half = model.magnitude_range(fr, to), angle.width / 2
     turn = model.angle[pair] - angle.middle
-    slope = np.sinc(half / np.pi)
+    slope, quarter = model.exact(np.sinc(nominal(half) / np.pi)), pi_like(half) / 2
     # -sin t = cos(t + pi/2) <= offset - slope (t + pi/2)
-    offset = offset_above_cosine(np.pi / 2 - half, np.pi / 2 + half, -slope) - slope * np.pi / 2
+    offset = offset_above_cosine(quarter - half, quarter + half, -slope) - slope * quarter
     above, below = (model.w[fr] + model.w[to]) / 2 - a, b - centred.real
     for side, sign in (("lower", 1), ("upper", -1)):
         sine, s = sign * slope * turn - offset, sign * centred.imag

@@ -1,43 +1,52 @@
 """The part of the problem that is convex in the lifted variables, and so is stated exactly."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from gopf.arrays import Floats, Ints
 from gopf.conic import Affine
+from gopf.enclosures import nominal, padded
 from gopf.envelopes.arcs import product_range
 from gopf.relaxations.model import Model
 
 
-def generation_cost(model: Model) -> None:
-    """`cost = sum c2 y^2 + c1 y + c0 + max(pieces)`, with an epigraph for each nonlinear term.
+Scaling = Callable[[Model, Ints], tuple[Floats, Floats]]
+"""For some outputs, the centre about which each is squared and the unit. Any values are valid."""
 
-    Squares are taken about the middle of the range and in units of its half width, both capped by
-    the total load so that a practically unlimited generator does not spoil the scaling.
-    """
-    costs, buses = model.network.costs, model.network.buses
+
+def likely_outputs(model: Model, outputs: Ints) -> tuple[Floats, Floats]:
+    """The middle and the half width of each range, as far as the case's demand can fill it."""
+    buses = model.network.plain.buses
+    lower, upper = model.box.plain().output.at(outputs)
+    load = max(np.hypot(buses.pd, buses.qd).sum(), 1e-3)
+    low, high = np.clip(-load, lower, upper), np.clip(load, lower, upper)
+    return (low + high) / 2, np.maximum((high - low) / 2, 1e-3 * load / len(buses))
+
+
+def generation_cost(model: Model, scaling: Scaling = likely_outputs) -> None:
+    """`cost = sum c2 y^2 + c1 y + c0 + max(pieces)`, with an epigraph for each nonlinear term."""
+    costs = model.network.costs
     cost = [costs.linear * model.output + costs.constant]
 
     curved = np.flatnonzero(costs.quadratic)
     lower, upper = model.box.output.at(curved)
-    load = max(np.hypot(buses.pd, buses.qd).sum(), 1e-3)
-    low, high = np.clip(-load, lower, upper), np.clip(load, lower, upper)
-    centre, unit = (low + high) / 2, np.maximum((high - low) / 2, 1e-3 * load / len(buses))
+    centre, unit = map(model.exact, scaling(model, curved))
     offset = (model.output[curved] - centre) / unit
     highest = (np.maximum(upper - centre, centre - lower) / unit) ** 2
-    square = model.variables("square", 0 * highest, highest * (1 + 1e-12), False, False)
+    _, highest = padded(highest, highest, 1e-12 * nominal(highest))
+    square = model.variables("square", np.zeros(len(curved)), highest, False, False)
     model.squares_at_most("cost_square", square, Affine.of_constant(np.ones(len(curved))), offset)
     expanded = unit**2 * square + 2 * centre * model.output[curved] - centre**2
     cost.append(costs.quadratic[curved] * expanded)
 
-    outputs, owner = np.unique(costs.piece_output, return_inverse=True)
-    steepest = np.full(len(outputs), 1e-6)
-    np.maximum.at(steepest, owner, np.abs(costs.piece_slope))
+    _, owner = np.unique(costs.piece_output, return_inverse=True)
+    steepest = model.exact(np.abs(nominal(costs.piece_slope))[costs.pieces].max(axis=1, initial=1e-6))
     slope, intercept = costs.piece_slope / steepest[owner], costs.piece_intercept / steepest[owner]
-    ends = np.full((2, len(outputs)), -np.inf)
     lines = product_range((slope, slope), model.box.output.at(costs.piece_output))
-    for end, line in zip(ends, lines, strict=True):
-        np.maximum.at(end, owner, line + intercept)
-    room = 1e-12 * np.abs(ends).sum(axis=0)
-    piecewise = model.variables("piecewise", ends[0] - room, ends[1] + room, False, False)
+    least, most = ((line + intercept)[costs.pieces].max(axis=1) for line in lines)
+    room = 1e-12 * (np.abs(nominal(least)) + np.abs(nominal(most)))
+    piecewise = model.variables("piecewise", *padded(least, most, room), False, False)
     model.nonnegative(
         "cost_piece", piecewise[owner] - slope * model.output[costs.piece_output] - intercept
     )

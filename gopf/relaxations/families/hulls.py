@@ -6,6 +6,7 @@ import numpy as np
 
 from gopf.arrays import Complexes, Floats, Ints
 from gopf.conic import Affine
+from gopf.enclosures import chosen, nominal, pooled
 from gopf.envelopes.extreme_points import (
     arc_polygon,
     fewest_segments,
@@ -26,7 +27,7 @@ def voltage_squares(model: Model) -> None:
     vm = model.box.vm
     offset, half = model.vm - vm.middle, vm.width / 2
     square = model.w - 2 * vm.middle * offset - vm.middle**2
-    unit = np.maximum(half, 1e-3)
+    unit = chosen(np.maximum(half, 1e-3))
     model.squares_at_most("square_floor", square / unit, Affine.of_constant(unit), offset)
     model.nonnegative("square_chord", (half**2 - square) / unit)
 
@@ -39,7 +40,7 @@ class VertexWeights:
     """
 
     def __init__(self, model: Model, name: str, pair: Ints, count: int) -> None:
-        self._shape = len(pair), 4, count
+        self._shape, self._exact = (len(pair), 4, count), model.exact
         self._weights = model.variables(name, np.zeros(4 * count * len(pair)), 1.0, True, False)
         model.zero(f"{name}_sum", self.mix(np.ones(self._shape)) - 1)
         self._magnitude = np.ones((len(pair), 4, 1))
@@ -55,8 +56,9 @@ class VertexWeights:
 
     def mix(self, values: Floats | Complexes) -> Affine:
         """The weighted sum of values that broadcast to (pair, corner, vertex)."""
-        flat = np.broadcast_to(values, self._shape).ravel()
-        return (self._weights * flat).sum_runs(self._shape[1] * self._shape[2])
+        run = self._shape[1] * self._shape[2]
+        points, error = pooled(np.broadcast_to(values, self._shape).reshape(-1, run))
+        return (self._weights * points.ravel()).sum_runs(run) + error
 
     def vertex(self, values: Floats | Complexes) -> Affine:
         """The point of each pair's polytope, from one coordinate of its vertices."""
@@ -66,7 +68,7 @@ class VertexWeights:
         """`vm_fr vm_to` times that point."""
         scaled = self._magnitude * values[:, None, :]
         # The weights sum to 1, so taking out the mean only keeps this row apart from that one.
-        mean = scaled.mean(axis=(1, 2))
+        mean = self._exact(nominal(scaled).mean(axis=(1, 2)))
         return self.mix(scaled - mean[:, None, None]) + mean
 
 
@@ -100,7 +102,7 @@ def helix_hull(model: Model, segments: int) -> None:
     paper's envelopes over all rotation angles. Valid on any interval; see `helix_polytope`.
     """
     angle = model.box.angle
-    wanted = np.minimum(np.ceil(angle.width / _SHORTEST_SEGMENT), segments)
+    wanted = np.minimum(np.ceil(nominal(angle.width) / _SHORTEST_SEGMENT), segments)
     for name, pair, pieces in _by_segments(model, "helix", wanted):
         half, middle = angle.width[pair] / 2, angle.middle[pair]
         phasor, turn = helix_polytope(-half, half, pieces)

@@ -4,6 +4,7 @@ import numpy as np
 
 from gopf.arrays import Floats
 from gopf.conic import Affine
+from gopf.enclosures import nominal, padded, pi_like
 from gopf.envelopes.arcs import cosine_range, sine_range
 from gopf.envelopes.tangents import lines_above_cosine, offset_above_cosine
 from gopf.network import Network
@@ -26,22 +27,25 @@ def qc_envelopes(model: Model) -> None:
     """
     angle = model.box.angle
     phasor = _trilinear_hulls(model)
-    largest = np.abs(angle).max(axis=0)
+    largest = np.maximum(np.abs(angle.lower), np.abs(angle.upper))
     near = largest <= np.pi
-    root = np.sinc(largest / (2 * np.pi)) / np.sqrt(2)  # sqrt((1 - cos m) / m^2)
+    # sqrt((1 - cos m) / m^2)
+    root = np.sinc(largest / (2 * pi_like(largest))) / np.sqrt(model.exact(2.0))
     one = Affine.of_constant(np.ones(near.sum()))
     model.squares_at_most("qc_cosine", 1 - phasor.real[near], one, (root * model.angle)[near])
 
-    shrink = np.sinc(angle.width / (2 * np.pi))
-    every, one_signed = np.full(len(near), True), angle.lower * angle.upper >= 0
-    sine_slope, sine_chord = np.cos(largest / 2), np.cos(angle.middle) * shrink
+    plain = model.box.plain().angle
+    shrink = np.sinc(plain.width / (2 * np.pi))
+    every, one_signed = np.full(len(near), True), plain.lower * plain.upper >= 0
+    sine_slope, sine_chord = np.cos(nominal(largest) / 2), np.cos(plain.middle) * shrink
     for name, phase, slope, where in (
-        ("cosine_chord", np.pi, np.sin(angle.middle) * shrink, every),
+        ("cosine_chord", np.pi, np.sin(plain.middle) * shrink, every),
         ("sine_above", np.pi / 2, sine_slope, every),
         ("sine_below", -np.pi / 2, -sine_slope, every),
         ("sine_chord_above", np.pi / 2, sine_chord, one_signed),
         ("sine_chord_below", -np.pi / 2, -sine_chord, one_signed),
     ):
+        phase, slope = model.exact(phase), model.exact(slope)
         offset = offset_above_cosine(angle.lower - phase, angle.upper - phase, slope)
         line = slope * (model.angle - phase) + offset
         model.nonnegative(f"qc_{name}", (line - (phasor * np.exp(-1j * phase)).real)[where])
@@ -65,10 +69,8 @@ def end_phases(network: Network, rotation: Floats) -> tuple[Floats, Floats]:
     The phases are `delta + psi_fr` and `-(delta + psi_to)`, with `delta` the argument of the pair's
     series admittance and `psi` the rotation at each bus.
     """
-    pairs, y = network.pairs, network.branches.admittances
-    forward, backward = np.zeros((2, len(pairs)), complex)
-    np.subtract.at(forward, pairs.of_branch, np.where(pairs.is_opposed, y.tf, y.ft))
-    np.subtract.at(backward, pairs.of_branch, np.where(pairs.is_opposed, y.ft, y.tf))
+    pairs = network.pairs
+    forward, backward = 0 - network.plain.mutual_admittance.reshape(2, -1)
     return np.angle(forward) + rotation[pairs.bus_fr], -np.angle(backward) - rotation[pairs.bus_to]
 
 
@@ -83,7 +85,7 @@ def _tangent_envelopes(
     lower, upper = model.box.angle.at(pair)
     each = np.repeat(np.arange(len(pair)), count)
     for end, phase in zip(("fr", "to"), phases, strict=True):
-        shift = phase[pair] + np.repeat(np.arange(4) * np.pi / 2, len(phase))
+        shift = model.exact(phase[pair] + np.repeat(np.arange(4) * np.pi / 2, len(phase)))
         slope, offset = lines_above_cosine(lower - shift, upper - shift, count)
         argument, value = model.angle[pair] - shift, (phasor[pair] * np.exp(-1j * shift)).real
         line = slope.ravel() * argument[each] + offset.ravel()
@@ -101,12 +103,12 @@ def _trilinear_hulls(model: Model) -> Affine:
         ("qc_cos", cosine_range(*model.box.angle), model.product.real),
         ("qc_sin", sine_range(*model.box.angle), model.product.imag),
     ):
-        value = model.variables(name, lower - 1e-12, upper + 1e-12, False, False)
+        value = model.variables(name, *padded(lower, upper, 1e-12), False, False)
         vertices = np.column_stack([lower, upper])
         weights = VertexWeights(model, f"{name}_weight", pair, 2)
         model.zero(f"{name}_product", weights.scaled_vertex(vertices) - product)
         model.zero(f"{name}_value", weights.vertex(vertices) - value)
         values.append(value)
-        magnitudes.append(weights.scaled_vertex(np.ones_like(vertices)))
+        magnitudes.append(weights.scaled_vertex(np.ones(vertices.shape)))
     model.zero("qc_link", magnitudes[0] - magnitudes[1])
     return values[0] + 1j * values[1]

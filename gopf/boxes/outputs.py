@@ -1,0 +1,117 @@
+"""Finite ranges for the generators' outputs, however the case spells "unlimited"."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gopf.arrays import Floats, Ints, Mask
+from gopf.boxes.box import Interval
+from gopf.boxes.voltages import ROOM, ceiling
+from gopf.enclosures import enclosed
+from gopf.errors import CaseError
+from gopf.network import Network
+from gopf.network.enclosed import EnclosedNetwork
+
+Opening = Callable[[Network, Interval, Floats], tuple[Mask, Mask]]
+"""From the outputs' limits and what their buses can take: the lower and upper ones to replace."""
+
+
+def beyond_reach(network: Network, limits: Interval, room: Floats) -> tuple[Mask, Mask]:
+    """The limits that only power circling between the generators of a bus could reach."""
+    return limits.lower < -room, limits.upper > room
+
+
+def balance_of_outputs(network: Network) -> Ints:
+    """The active balances of all buses are numbered first, then the reactive ones."""
+    bus = network.generators.bus
+    return np.concatenate([bus, len(network.buses) + bus])
+
+
+def output_ranges(network: EnclosedNetwork, vm_max: Floats, opening: Opening) -> Interval:
+    """The generators' limits, cut to what the bus can take plus what the others there can give.
+
+    At any price, each output has a best value. If one lies above its own and another below, moving
+    both towards them costs nothing more. So some optimal point has all on one side, and there no
+    output opposes another by more than its best value.
+    """
+    plain, balance = network.plain, balance_of_outputs(network)
+    units = plain.generators
+    limits = Interval(np.append(units.pg_min, units.qg_min), np.append(units.pg_max, units.qg_max))
+    room = np.tile(_largest_injections(network, vm_max), 2)[balance]
+    open_below, open_above = (side & _can_move(plain) for side in opening(plain, limits, room))
+    best = np.where(open_below | open_above, _best_values(plain, limits, open_below, open_above), 0)
+
+    def reach(opposed: Floats, is_open: Mask) -> Floats:
+        opposed = np.maximum(opposed, 0)
+        settled = room + _sum_of_others(balance, np.where(is_open, best, opposed))
+        return np.minimum(np.maximum(settled, best), room + _sum_of_others(balance, opposed))
+
+    lower = np.maximum(limits.lower, -reach(limits.upper, open_above))
+    upper = np.minimum(limits.upper, reach(-limits.lower, open_below))
+    if (is_unbounded := np.isinf(lower) | np.isinf(upper)).any():
+        raise CaseError(
+            f"gen row {np.tile(units.row, 2)[is_unbounded][0]}: it can trade unlimited "
+            "power with another generator at its bus, at a different cost, so no bound can be "
+            "proved; give one of them finite limits"
+        )
+    return Interval(lower, upper)
+
+
+def _largest_injections(network: EnclosedNetwork, vm_max: Floats) -> Floats:
+    """A limit on the magnitude of the power that each bus can take from its generators."""
+    buses, branches, vm = network.buses, network.branches, enclosed(vm_max)
+    y = branches.admittances
+    total = np.abs(buses.pd + 1j * buses.qd) + np.abs(buses.gs + 1j * buses.bs) * vm**2
+    for near, far, own, mutual in (
+        (branches.bus_fr, branches.bus_to, y.ff, y.ft),
+        (branches.bus_to, branches.bus_fr, y.tt, y.tf),
+    ):
+        flow = ceiling(vm[near] * (np.abs(own) * vm[near] + np.abs(mutual) * vm[far]))
+        limit = np.minimum(flow, network.plain.branches.rate)
+        total = total + np.bincount(near, enclosed(limit), len(buses))
+    return ceiling(total) * ROOM
+
+
+def _sum_of_others(balance: Ints, values: Floats) -> Floats:
+    """Of values in `[0, inf]`, over the other outputs in the same balance; with room to spare."""
+    is_infinite = np.isinf(values)
+    finite = np.where(is_infinite, 0.0, values)
+    total = ceiling(np.bincount(balance, enclosed(finite)))[balance] * ROOM - finite
+    return np.where(np.bincount(balance, is_infinite)[balance] > is_infinite, np.inf, total)
+
+
+def _can_move(network: Network) -> Mask:
+    """The outputs that no coupling holds, and whose slopes are numbers of the case, not sums."""
+    costs, coupled = network.costs, network.couplings.generator
+    can_move = np.full(len(costs.linear), True)
+    can_move[costs.piece_output] = costs.linear[costs.piece_output] == 0
+    can_move[coupled] = can_move[len(network.generators) + coupled] = False
+    return can_move
+
+
+def _best_values(network: Network, limits: Interval, open_below: Mask, open_above: Mask) -> Floats:
+    """A limit on the magnitude of an output that minimizes `cost - price output`.
+
+    The price of each balance is one at which none of its open outputs runs away, if there is any.
+    """
+    costs, balance = network.costs, balance_of_outputs(network)
+    left, right, kink = costs.linear.copy(), costs.linear.copy(), np.zeros(len(balance))
+    for pieces in costs.pieces:
+        output, slopes = costs.piece_output[pieces[0]], np.unique(costs.piece_slope[pieces])
+        left[output], right[output] = slopes[0], slopes[-1]
+        rise = 2 * np.abs(costs.piece_intercept[pieces]).max()
+        kink[output] = rise / np.diff(slopes).min(initial=np.inf) * ROOM
+
+    is_open, is_curved = open_below | open_above, costs.quadratic > 0
+    price = np.bincount(balance, left * is_open) / np.maximum(np.bincount(balance, is_open), 1)
+    # Infinite limits come last, so that they have the last word.
+    for below, above in (open_below, open_above), np.isinf(limits) & is_open:
+        np.maximum.at(price, balance[below & ~is_curved], left[below & ~is_curved])
+        np.minimum.at(price, balance[above & ~is_curved], right[above & ~is_curved])
+
+    def farthest(gain: Floats) -> Floats:
+        """Beyond its kinks, an output goes on while its slope falls short of the price."""
+        return np.maximum(kink, np.where(gain > 0, gain / (2 * costs.quadratic) * ROOM, 0.0))
+
+    ends = -farthest(left - price[balance]), farthest(price[balance] - right)
+    return np.abs(np.clip(ends, *limits)).max(axis=0)

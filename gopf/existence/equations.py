@@ -1,0 +1,142 @@
+"""The AC constraints as `f(x) = 0` and `g(x) >= 0` with their derivatives, plain or enclosed."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gopf.arrays import Floats, Ints, Mask
+from gopf.enclosures import exactly, highest, nominal
+from gopf.network import Network, OperatingPoint
+from gopf.network.check import coupling_excess, power_surplus
+
+
+class Linearized(NamedTuple):
+    """The constraints' values, and terms that add up to their derivatives by the free variables."""
+
+    values: Floats
+    is_equality: Mask
+    row: Ints
+    column: Ints
+    slope: Floats
+
+    def jacobian(self, columns: int) -> sparse.csr_array:
+        places = self.row.astype(np.int32), self.column.astype(np.int32)
+        return sparse.csr_array((nominal(self.slope), places), (len(self.values), columns))
+
+
+class _Block(NamedTuple):
+    """Constraints of one kind; each term is their rows, the variables and the slopes."""
+
+    values: Floats
+    is_equality: Mask | bool
+    terms: list[tuple[Ints, Ints, Floats]]
+
+
+class Equations:
+    """The variables are every `va`, `vm`, `pg` and `qg`, less those that the case fixes."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        buses, units = network.plain.buses, network.plain.generators
+        angles = (np.where(buses.is_reference, buses.va_start, end) for end in (-np.inf, np.inf))
+        self._lower = np.concatenate([next(angles), buses.vm_min, units.pg_min, units.qg_min])
+        self._upper = np.concatenate([next(angles), buses.vm_max, units.pg_max, units.qg_max])
+        self._is_free = self._lower != self._upper
+        starts = np.cumsum([len(buses), len(buses), len(units)])
+        self._va, self._vm, self._pg, self._qg = np.split(np.arange(len(self._lower)), starts)
+
+    def pack(self, point: OperatingPoint) -> Floats:
+        return np.concatenate([point.va, point.vm, point.pg, point.qg])[self._is_free]
+
+    def highest_cost(self, x: Floats) -> float:
+        every = self._unpack(x)
+        return float(nominal(highest(self._network.costs.total(every[self._pg[0] :]))))
+
+    def at(self, x: Floats) -> Linearized:
+        every = self._unpack(x)
+        point = OperatingPoint(*(every[part] for part in (self._vm, self._va, self._pg, self._qg)))
+        blocks = *self._power(point), *self._angles(point), self._couplings(point)
+        blocks += self._limits(every)
+        starts = np.cumsum([0, *(len(block.values) for block in blocks)])
+        terms = [
+            (start + row, column, slope)
+            for start, block in zip(starts, blocks, strict=False)
+            for row, column, slope in block.terms
+        ]
+        row, column, slope = map(np.concatenate, zip(*terms, strict=True))
+        kept = self._is_free[column]
+        return Linearized(
+            np.concatenate([block.values for block in blocks]),
+            np.concatenate([np.broadcast_to(b.is_equality, len(b.values)) for b in blocks]),
+            row[kept],
+            (np.cumsum(self._is_free) - 1)[column[kept]],
+            slope[kept],
+        )
+
+    def _unpack(self, x: Floats) -> Floats:
+        every = exactly(self._lower.copy(), like=x)
+        every[self._is_free] = x
+        return every
+
+    def _power(self, point: OperatingPoint) -> tuple[_Block, ...]:
+        """The balances, and `(rate^2 - |S|^2) / (2 rate) >= 0` at each rated branch end."""
+        network, vm, va = self._network, point.vm, point.va
+        buses, branches, y = network.buses, network.branches, network.branches.admittances
+        near = np.concatenate([branches.bus_fr, branches.bus_to])
+        far = np.concatenate([branches.bus_to, branches.bus_fr])
+        flow = np.concatenate(point.flows(network))
+        # S = own vm_near^2 + across vm_near vm_far
+        own = np.concatenate([y.ff, y.tt]).conj()
+        across = np.concatenate([y.ft, y.tf]).conj() * np.exp(1j * (va[near] - va[far]))
+        by_angle = 1j * across * vm[near] * vm[far]
+        slopes = [
+            (self._va[near], by_angle),
+            (self._va[far], -by_angle),
+            (self._vm[near], 2 * own * vm[near] + across * vm[far]),
+            (self._vm[far], across * vm[near]),
+        ]
+
+        surplus, at = power_surplus(network, point, flow), network.generators.bus
+        terms = [(near, column, -slope) for column, slope in slopes]
+        terms += [(np.arange(len(buses)), self._vm, -2 * (buses.gs - 1j * buses.bs) * vm)]
+        active = [(row, column, slope.real) for row, column, slope in terms]
+        reactive = [(row, column, slope.imag) for row, column, slope in terms]
+
+        rate = np.tile(branches.rate, 2)
+        rated = np.flatnonzero(np.isfinite(rate))
+        s, rate, rows = flow[rated], rate[rated], np.arange(len(rated))
+        limits = [(rows, c[rated], -(s.conj() * slope[rated]).real / rate) for c, slope in slopes]
+        return (
+            _Block(surplus.real, True, [*active, (at, self._pg, np.ones(len(at)))]),
+            _Block(surplus.imag, True, [*reactive, (at, self._qg, np.ones(len(at)))]),
+            _Block((rate**2 - s.real**2 - s.imag**2) / (2 * rate), False, limits),
+        )
+
+    def _angles(self, point: OperatingPoint) -> tuple[_Block, ...]:
+        pairs, blocks = self._network.pairs, []
+        is_fixed = pairs.angle_min == pairs.angle_max
+        for sign, limit, applies in (1, pairs.angle_min, True), (-1, pairs.angle_max, ~is_fixed):
+            pair = np.flatnonzero(np.isfinite(limit) & applies)
+            fr, to = pairs.bus_fr[pair], pairs.bus_to[pair]
+            rows, slope = np.arange(len(pair)), np.full(len(pair), float(sign))
+            terms = [(rows, self._va[fr], slope), (rows, self._va[to], -slope)]
+            slack = sign * (point.va[fr] - point.va[to] - limit[pair])
+            blocks.append(_Block(slack, is_fixed[pair], terms))
+        return tuple(blocks)
+
+    def _couplings(self, point: OperatingPoint) -> _Block:
+        couplings = self._network.couplings
+        rows, unit = np.arange(len(couplings)), couplings.generator
+        terms = [(rows, self._pg[unit], -couplings.p_weight)]
+        terms += [(rows, self._qg[unit], -couplings.q_weight)]
+        return _Block(-coupling_excess(self._network, point), couplings.is_equality, terms)
+
+    def _limits(self, every: Floats) -> tuple[_Block, ...]:
+        blocks = []
+        for sign, limit in (1, self._lower), (-1, self._upper):
+            column = np.flatnonzero(self._is_free & np.isfinite(limit))
+            slack = sign * (every[column] - exactly(limit[column], like=every))
+            terms = [(np.arange(len(column)), column, np.full(len(column), float(sign)))]
+            blocks.append(_Block(slack, False, terms))
+        return tuple(blocks)
