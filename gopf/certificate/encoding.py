@@ -10,6 +10,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from gopf.arrays import Floats, Ints
+from gopf.certificate import packing
 from gopf.certificate.steps import Step
 from gopf.network import OperatingPoint
 from gopf.relaxations import Recipe
@@ -19,16 +20,21 @@ _RECORDS = {kind.__name__: kind for kind in (*get_args(Step), OperatingPoint, Re
 _TYPES = {kind: get_type_hints(kind) for kind in _RECORDS.values()}
 _DTYPES = {"f": "<f8", "i": "<i4"}
 _LENGTH = struct.Struct("<I")
+_PACKED = "dual", "duals"
 
 
 def encode(step: Step) -> bytes:
     arrays: list[bytes] = []
 
-    def describe(value: Any) -> Any:
+    def describe(value: Any, name: str = "") -> Any:
         if is_dataclass(value):
-            parts = {field.name: describe(getattr(value, field.name)) for field in fields(value)}
+            parts = {f.name: describe(getattr(value, f.name), f.name) for f in fields(value)}
             return {"record": type(value).__name__, **parts}
         if isinstance(value, np.ndarray):
+            is_packable = name in _PACKED and value.dtype.kind == "f" and value.ndim in (1, 2)
+            if is_packable and (packed := packing.pack(np.atleast_2d(value))):
+                arrays.append(packed)
+                return {"packed": len(packed), "shape": value.shape}
             arrays.append(value.astype(_DTYPES[value.dtype.kind]).tobytes())
             return {"array": value.dtype.kind, "shape": value.shape}
         if isinstance(value, float | np.floating):
@@ -59,6 +65,11 @@ def decode(data: bytes) -> Step:
         numbers: Any
         if "float" in value:
             numbers = float.fromhex(value["float"])
+        elif "packed" in value:
+            *rows, columns = value["shape"]
+            start, position = position, position + value["packed"]
+            matrix = packing.unpack(data[start:position], math.prod(rows), columns)
+            numbers = matrix.reshape(value["shape"])
         else:
             stored = np.frombuffer(
                 data, _DTYPES[value["array"]], math.prod(value["shape"]), position
@@ -73,7 +84,7 @@ def decode(data: bytes) -> Step:
         position = _LENGTH.size + _LENGTH.unpack_from(data)[0]
         text = data[_LENGTH.size : position]
         step = restore(json.loads(text, parse_float=_refuse, parse_constant=_refuse))
-    except (KeyError, TypeError, OverflowError, RecursionError, struct.error) as error:
+    except (LookupError, TypeError, OverflowError, RecursionError, struct.error) as error:
         raise ValueError(f"it is not a step ({error!r})") from None
     if position != len(data) or not isinstance(step, Step):
         raise ValueError("it is not a step")

@@ -10,12 +10,13 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
 
 from gopf.certificate import format1
 from gopf.certificate.encoding import decode, encode
-from gopf.certificate.steps import Step
+from gopf.certificate.steps import Bound, Step
 from gopf.errors import InputError
 from gopf.files import StrPath, cannot_write, draft_beside, put_in_place, require_writable
 
@@ -23,6 +24,7 @@ FORMAT_VERSION = 2
 _MAGIC = b"gopf proof\n\0"
 _HEADER = struct.Struct("<12sIQ")  # magic, version, committed length
 _FRAME = struct.Struct("<QI")  # length and CRC-32 of one step
+_MOVED_AT_ONCE = 2**20
 
 
 class DamagedJournal(InputError):
@@ -38,7 +40,7 @@ class JournalWriter:
         self._target = Path(os.path.realpath(path))
         self._draft: Path | None = draft_beside(self._target)
         try:
-            self._stream: BinaryIO = open(self._draft, "xb")  # noqa: SIM115 - see `close`
+            self._stream: BinaryIO = open(self._draft, "x+b")  # noqa: SIM115 - see `close`
             self._stream.write(_HEADER.pack(_MAGIC, FORMAT_VERSION, 0))
         except OSError as error:
             raise cannot_write(path, error) from None
@@ -78,6 +80,42 @@ class JournalWriter:
     def _sync(self) -> None:
         self._stream.flush()
         os.fsync(self._stream.fileno())
+
+
+class CertificateWriter(JournalWriter):
+    """Commits once, and leaves out each bound that a later one of its node has surpassed."""
+
+    def __init__(self, path: StrPath) -> None:
+        super().__init__(path)
+        self._best: dict[int, tuple[float, int, int]] = {}
+        self._surpassed: list[tuple[int, int]] = []
+
+    def append(self, step: Step) -> None:
+        start = self._stream.tell()
+        super().append(step)
+        if isinstance(step, Bound):
+            latest = step.bound, start, self._stream.tell()
+            *worse, self._best[step.node] = sorted({latest, self._best.get(step.node, latest)})
+            self._surpassed += [place[1:] for place in worse]
+
+    def commit(self) -> None:
+        try:
+            self._close_gaps()
+        except OSError as error:
+            raise cannot_write(self.path, error) from None
+        super().commit()
+
+    def _close_gaps(self) -> None:
+        gaps = [*sorted(self._surpassed), (self._stream.tell(),) * 2]
+        end = gaps[0][0]
+        for (_, start), (stop, _) in pairwise(gaps):
+            for position in range(start, stop, _MOVED_AT_ONCE):
+                self._stream.seek(position)
+                data = self._stream.read(min(_MOVED_AT_ONCE, stop - position))
+                self._stream.seek(end)
+                end += self._stream.write(data)
+        self._stream.truncate(end)
+        self._stream.seek(end)
 
 
 def is_journal(path: StrPath) -> bool:

@@ -5,10 +5,10 @@ from math import isqrt
 
 import numpy as np
 
-from gopf.arrays import Complexes, Floats
+from gopf.arrays import Floats
 from gopf.conic import hermitian
 from gopf.conic.program import Cone, RowBlock
-from gopf.conic.safe import ROUNDING, SMALLEST_DUAL
+from gopf.conic.safe import ROUNDING, SMALLEST_DUAL, semidefinite_factors
 from gopf.enclosures.rounding import TINY, UNIT, upward
 
 
@@ -42,28 +42,10 @@ def _semidefinite(packed: Floats) -> tuple[Floats, Floats]:
     sum is at most the root of two diagonal entries. The rest of the error is in packing.
     """
     order = isqrt(packed.shape[1])
-    shift = ROUNDING * np.abs(packed[:, :order]).sum(axis=1, keepdims=True) + SMALLEST_DUAL**1.25
-    shifted = packed.copy()
-    shifted[:, :order] -= shift
-    factor, is_definite = _cholesky(hermitian.unpack(shifted))
-    if not is_definite.all():
-        values, vectors = np.linalg.eigh(hermitian.unpack(packed[~is_definite]))
-        values = np.maximum(values, ROUNDING * np.abs(values).max(axis=1, keepdims=True))
-        factor[~is_definite], shift[~is_definite] = vectors * np.sqrt(values)[:, None], 0.0
+    factor, shift = semidefinite_factors(packed)
     gram = hermitian.pack(factor @ factor.conj().swapaxes(1, 2))
     gram[:, :order] += shift
     row, column, weight = hermitian.layout(order)
     root = np.sqrt(gram[:, :order]) + TINY
     share = (2 * order + 6) * UNIT * upward(4 * order) * np.abs(weight)
     return gram, share * root[:, row] * root[:, column]
-
-
-def _cholesky(matrices: Complexes) -> tuple[Complexes, Floats]:
-    """The factors, and which are usable. NumPy refuses a whole stack for one matrix."""
-    try:
-        return np.linalg.cholesky(matrices), np.full(len(matrices), True)
-    except np.linalg.LinAlgError:
-        if len(matrices) <= 32:
-            return matrices, np.full(len(matrices), False)
-    factors, usable = zip(*map(_cholesky, np.array_split(matrices, 4)), strict=True)
-    return np.concatenate(factors), np.concatenate(usable)

@@ -1,8 +1,10 @@
 """Lower bounds that hold for any dual vector, however it was obtained."""
 
+from math import isqrt
+
 import numpy as np
 
-from gopf.arrays import Floats
+from gopf.arrays import Complexes, Floats
 from gopf.conic import hermitian
 from gopf.conic.program import Cone, ConicProgram
 
@@ -51,7 +53,23 @@ def project_dual(program: ConicProgram, dual: Floats) -> Floats:
             least = np.linalg.norm(cones[:, 1:], axis=1) * (1 + ROUNDING)
             cones[:, 0] = np.maximum(cones[:, 0], least)
         elif block.cone is Cone.HERMITIAN:
-            values, vectors = np.linalg.eigh(hermitian.unpack(cones))
-            values = np.maximum(values, ROUNDING * np.abs(values).max(axis=1, keepdims=True))
-            cones[:] = hermitian.pack((vectors * values[:, None]) @ vectors.conj().swapaxes(1, 2))
+            factor, shift = semidefinite_factors(cones)
+            if (is_moved := shift[:, 0] == 0).any():
+                factor = factor[is_moved]
+                cones[is_moved] = hermitian.pack(factor @ factor.conj().swapaxes(1, 2))
     return z
+
+
+def semidefinite_factors(packed: Floats) -> tuple[Complexes, Floats]:
+    """`(L, shift)`, where `L L' + shift I` is each matrix itself if that is clearly definite.
+
+    Otherwise `shift` is 0, and the small eigenvalues have been raised.
+    """
+    diagonal = packed[:, : isqrt(packed.shape[1])]
+    shift = ROUNDING * np.abs(diagonal).sum(axis=1, keepdims=True) + SMALLEST_DUAL**1.25
+    factor, exists = hermitian.cholesky(packed, shift)
+    if not exists.all():
+        values, vectors = np.linalg.eigh(hermitian.unpack(packed[~exists]))
+        values = np.maximum(values, ROUNDING * np.abs(values).max(axis=1, keepdims=True))
+        factor[~exists], shift[~exists] = vectors * np.sqrt(values)[:, None], 0.0
+    return factor, shift

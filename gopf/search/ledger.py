@@ -1,13 +1,16 @@
 """Takes each step of the proof into the tree, the certificate and the checkpoint."""
 
+import math
 import time
+from dataclasses import replace
 
 from gopf.certificate import steps
 from gopf.certificate.checker import Checker
-from gopf.certificate.journal import JournalWriter, read_journal
+from gopf.certificate.journal import CertificateWriter, JournalWriter, read_journal
 from gopf.certificate.tree import ProofTree
 from gopf.errors import InputError, InternalError
-from gopf.network import Network
+from gopf.existence import exact_cost
+from gopf.network import Network, OperatingPoint
 from gopf.options import Options
 from gopf.relaxations import Recipe, Relaxation
 
@@ -27,12 +30,14 @@ class Ledger:
         self._has_news = False
 
     def open(self) -> None:
-        for role in ("certificate", "checkpoint"):
+        for role, writer in ("certificate", CertificateWriter), ("checkpoint", JournalWriter):
             if (path := getattr(self._options, role)) is not None:
-                self._journals[role] = JournalWriter(path)
-        self.record(steps.Subject(self._name, self.tree.network.digest))
-        if self._options.resume is not None:
-            self._resume()
+                self._journals[role] = writer(path)
+        subject = steps.Subject(self._name, self.tree.network.digest)
+        if self._options.resume is None:
+            self.record(subject)
+        else:
+            self._resume(subject)
         self._commit("checkpoint")
 
     def target(self, objective: float | None = None) -> float:
@@ -49,14 +54,9 @@ class Ledger:
         return self._relaxations
 
     def record(self, step: steps.Step) -> None:
+        point = step.point if isinstance(step, steps.Incumbent) else self.tree.incumbent
         self.tree.apply(step)
-        bound, cost = self.tree.bound, self.tree.objective
-        if bound > cost + _CONTRADICTION * max(abs(cost), 1.0):
-            cause = "a cut or relaxation is not valid" if self._options.has_own_constraints else ""
-            raise InternalError(
-                f"the bound {bound:.10g} is above the cost {cost:.10g} of a feasible point"
-                + (f": {cause}" if cause else "")
-            )
+        self._require_consistent(point)
         self._has_news = True
         for role in list(self._journals):
             self._write(role, step)
@@ -73,6 +73,18 @@ class Ledger:
         for journal in self._journals.values():
             journal.close()
 
+    def _require_consistent(self, point: OperatingPoint | None) -> None:
+        """A bound clearly above a cost is a fault, unless the case is infeasible by a hair."""
+        bound, cost, network = self.tree.bound, self.tree.objective, self.tree.network
+        is_foreign = self._options.has_own_constraints
+        if bound == math.inf and point and (is_foreign or exact_cost(network, point) is not None):
+            cost = point.cost(network)
+        if bound > cost + _CONTRADICTION * max(abs(cost), 1.0):
+            raise InternalError(
+                f"the bound {bound:.10g} is above the cost {cost:.10g} of a feasible point"
+                + (": a cut or relaxation is not valid" if is_foreign else "")
+            )
+
     def _commit(self, role: str) -> None:
         self._saved_at, self._has_news = time.monotonic(), False
         if role in self._journals:
@@ -88,7 +100,7 @@ class Ledger:
             self.write_errors.append(str(error))
             self._journals.pop(role).close()
 
-    def _resume(self) -> None:
+    def _resume(self, subject: steps.Subject) -> None:
         """Take over the checkpoint's steps, except those that only a larger gap justified.
 
         A tightening under a cutoff below today's target would cap the bound too low. It is left
@@ -97,6 +109,8 @@ class Ledger:
         target = self.target(self._survey())
         frozen: set[int] = set()
         for step in read_journal(self._path):
+            if isinstance(step, steps.Subject):
+                step = replace(subject, edition=step.edition)
             if isinstance(step, steps.NodeStep):
                 if step.node in frozen or step.node not in self.tree.leaves:
                     continue
@@ -107,7 +121,7 @@ class Ledger:
                     continue
             if isinstance(step, steps.Definition):
                 self._relaxations = max(self._relaxations, step.number)
-            if not isinstance(step, steps.Subject | steps.Claim):
+            if not isinstance(step, steps.Claim):
                 self.record(step)
 
     def _survey(self) -> float:

@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 
 from threadpoolctl import threadpool_limits
 
+from gopf.certificate.thinning import Thinner
 from gopf.conic.backends import load_backend
 from gopf.network import Network
 from gopf.options import Options
@@ -35,7 +36,8 @@ def run_search(
             ledger.save_if_due()
             return limits.reason() is not None
 
-        space = Workspace(network, options.backend, options.cuts)
+        thinner = Thinner() if options.certificate or options.checkpoint else None
+        space = Workspace(network, options.backend, options.cuts, thinner)
         executor = stack.enter_context(closing(open_executor(space, options, should_stop)))
         ledger.open()
         context = Context(options, ledger, limits, executor, observe)

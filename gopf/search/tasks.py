@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from gopf.boxes import Box, Kind
+from gopf.certificate.thinning import BOUND_LOSS, PROBE_LOSS, Thinner
 from gopf.conic import ConicProgram
 from gopf.conic.backends import Attempt, load_backend
 from gopf.conic.minimize import Outcome, careful_ladder, minimize
@@ -33,6 +34,8 @@ class Workspace:
     network: Network
     backend: str = "clarabel"
     cuts: Sequence[Relaxation] = ()
+    thinner: Thinner | None = None
+    """Only a run that writes its proof has one."""
     _last: tuple[Relaxation, object, Model, ConicProgram] | None = field(default=None, repr=False)
 
     @cached_property
@@ -49,8 +52,13 @@ class Workspace:
             last = self._last = relaxation, key, model, program.with_cutoff(cutoff)
         return last[2:]
 
+    def thin(self, program: ConicProgram, outcome: Outcome, loss: float) -> None:
+        if self.thinner is not None and (dual := outcome.dual) is not None:
+            outcome.dual, outcome.bound = self.thinner.thinned(program, dual, outcome.bound, loss)
+
     def __getstate__(self) -> dict[str, object]:
-        return {"network": self.network, "backend": self.backend, "cuts": self.cuts}
+        thinner = self.thinner and Thinner()
+        return {"network": self.network, "backend": self.backend, "cuts": self.cuts, "thinner": thinner}
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +94,7 @@ class BoundTask:
         if outcome.x is not None and outcome.dual is not None and outcome.bound < np.inf:
             point = relaxed_point(model, program, outcome.x, outcome.dual)
         outcome.x = None
+        space.thin(program, outcome, min(BOUND_LOSS * self.scale.cost, abs(self.target - outcome.bound) / 10))
         return Bounded(outcome, point, len(program.b), len(program.c))
 
     def _tolerable_loss(self, bound: float, is_dear: bool) -> float:
@@ -127,6 +136,7 @@ class ProbeTask:
         backend = load_backend(space.backend)
         outcome = minimize(program, backend, ladder, lambda _: span / 4, should_stop)
         outcome.x = None
+        space.thin(program, outcome, PROBE_LOSS * span)
         return Probed(outcome, *self.probe.interval(model, outcome.bound))
 
 
