@@ -14,7 +14,7 @@ from gopf.errors import InputError
 if TYPE_CHECKING:
     from gopf.files import StrPath
     from gopf.relaxations import Relaxation
-    from gopf.search.rules import BranchingRule, NodeSelection, TighteningRule
+    from gopf.search.policy.rules import BranchingRule, NodeSelection, TighteningRule
 
 CHOICES = {
     "relaxation": ("auto", "soc", "qc", "rqc", "lrqc", "lrqc-tight", "lrqc-sdp"),

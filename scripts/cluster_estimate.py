@@ -19,10 +19,10 @@ import numpy as np
 from distributed import LocalCluster
 
 import gopf
-from gopf.search.executors import base
-from gopf.search.executors.cluster import DaskExecutor
 from gopf.search.rounds import FEWEST_PROBES, PROBES_PER_WORKER
-from gopf.search.tasks import BoundTask, ProbeTask, Workspace
+from gopf.tasks import BoundTask, ProbeTask, Workspace
+from gopf.workers import base
+from gopf.workers.cluster import DaskExecutor
 
 CASES = "pglib:case118_ieee__api", "pglib:case240_pserc"
 WORKERS = 16, 128
@@ -72,7 +72,7 @@ class Echo:
 
     task: Any
     result: Any
-    relaxation: None = None
+    needs: None = None
 
     def run(self, *_: object) -> Any:
         return self.result

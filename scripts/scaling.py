@@ -34,8 +34,8 @@ def one_root(case: str, relaxation: str) -> dict[str, float | None]:
     from gopf.relaxations import Recipe
     from gopf.relaxations.blocks import choose_blocks
     from gopf.relaxations.catalog import BLOCKS_AND_CUTS, CONES_AND_CUTS
-    from gopf.search.scale import scale_of
-    from gopf.search.tasks import BoundTask, Workspace
+    from gopf.tasks import BoundTask, Workspace
+    from gopf.tasks.scale import scale_of
 
     network = gopf.read_case(f"pglib:{case}").network
     marks = [time.perf_counter()]

@@ -15,10 +15,10 @@ from gopf.local import file_start, flat_start
 from gopf.network import OperatingPoint
 from gopf.options import Options
 from gopf.relaxations import Relaxation
-from gopf.search.auto import strategy_for
-from gopf.search.scale import scale_of
-from gopf.search.strategy import Situation
-from gopf.search.tasks import BoundTask, Workspace
+from gopf.search.policy.auto import strategy_for
+from gopf.search.policy.strategy import Situation
+from gopf.tasks import BoundTask, Workspace
+from gopf.tasks.scale import scale_of
 
 _PRECISION = 1e-5
 """The share of the cost that a reported bound may lose to inexact duals without a retry."""

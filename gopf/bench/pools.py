@@ -7,7 +7,7 @@ from typing import Protocol
 from gopf.bench.plan import Run
 from gopf.bench.process import Outcome, run_apart
 from gopf.errors import InputError
-from gopf.search.executors.cluster import connect
+from gopf.workers.cluster import connect
 
 
 class Pending(Protocol):

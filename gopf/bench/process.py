@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from gopf.bench.plan import Run
-from gopf.search.executors.launch import start_module
+from gopf.workers.launch import start_module
 
 POLL_SECONDS = 0.05
 _PATIENCE_SECONDS = 60.0

@@ -5,7 +5,14 @@ from gopf.conic import Affine
 from gopf.relaxations import Model, Probe, Relaxation
 from gopf.research.composing import compose
 from gopf.research.validity import InvalidRelaxation, check_validity
-from gopf.search.rules import Branch, BranchingRule, Node, NodeSelection, OpenNode, TighteningRule
+from gopf.search.policy.rules import (
+    Branch,
+    BranchingRule,
+    Node,
+    NodeSelection,
+    OpenNode,
+    TighteningRule,
+)
 
 __all__ = [
     "Affine",

@@ -1,4 +1,4 @@
-"""Spatial branch-and-bound: tightening, branching, node selection, the driver and its workers.
+"""Spatial branch-and-bound: the tree, and the tasks that it hands out as `policy` decides.
 
 The search emits events and never prints.
 """

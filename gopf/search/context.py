@@ -8,19 +8,19 @@ from gopf.gaps import finite, relative_gap
 from gopf.network import OperatingPoint
 from gopf.options import Options
 from gopf.relaxations import Relaxation
-from gopf.search.auto import strategy_for
-from gopf.search.branching import BRANCHINGS
 from gopf.search.events import Event
-from gopf.search.executors.base import Executor
-from gopf.search.incumbents import StartingPoints
 from gopf.search.ledger import Ledger
 from gopf.search.limits import Limits
-from gopf.search.scale import scale_of
+from gopf.search.policy.auto import strategy_for
+from gopf.search.policy.branching import BRANCHINGS
+from gopf.search.policy.probing import MostViolatedFirst
+from gopf.search.policy.starts import StartingPoints
+from gopf.search.policy.strategy import Level
 from gopf.search.scheduler import Routine, Scheduler
 from gopf.search.statistics import Statistics
-from gopf.search.strategy import Level
-from gopf.search.tasks import LocalTask
-from gopf.search.tightening import MostViolatedFirst
+from gopf.tasks import LocalTask
+from gopf.tasks.scale import scale_of
+from gopf.workers.base import Executor
 
 _IMPROVEMENT = 1e-9
 """The share by which a point must be cheaper to replace the incumbent."""

@@ -7,12 +7,10 @@ import numpy as np
 
 from gopf.search.context import Context
 from gopf.search.node import NodeWork, Origin
-from gopf.search.rules import OpenNode
+from gopf.search.policy.rules import OpenNode
+from gopf.search.policy.selection import SELECTIONS
+from gopf.search.policy.sizes import is_large
 from gopf.search.scheduler import Routine
-from gopf.search.selection import SELECTIONS
-
-_LOCAL_FIRST_UP_TO = 500
-"""Buses up to which the first bound waits for Ipopt, whose cost gives the objective its scale."""
 
 
 class Driver:
@@ -50,8 +48,8 @@ class Driver:
         if not self._open or context.is_stopping or self._is_at_node_limit():
             return False
         if not context.levels:
-            is_large = len(context.network.buses) > _LOCAL_FIRST_UP_TO
-            return not self._active and (is_large or context.scheduler.is_idle)
+            # The first bound waits for Ipopt, whose cost gives the objective its scale.
+            return not self._active and (is_large(context.network) or context.scheduler.is_idle)
         return True
 
     def _explore(self, node: int, origin: Origin | None) -> Routine[None]:

@@ -8,12 +8,12 @@ from gopf.certificate import steps
 from gopf.errors import InputError
 from gopf.gaps import finite
 from gopf.relaxations import Relaxation
-from gopf.search.bounding import NodeState
 from gopf.search.context import Context
+from gopf.search.policy.rules import Branch, Node
+from gopf.search.policy.strategy import Situation
 from gopf.search.rounds import Rounds
-from gopf.search.rules import Branch, Node
 from gopf.search.scheduler import Routine
-from gopf.search.strategy import Situation
+from gopf.search.state import NodeState
 
 _MOST_STRIKES = 8
 """A node is given up after so many in a row on its path had only numerical error in their way."""

@@ -5,11 +5,11 @@ from itertools import zip_longest
 import numpy as np
 
 from gopf.gaps import finite
-from gopf.search.bounding import NodeState
+from gopf.search.policy.probing import Progress
+from gopf.search.policy.strategy import Level
 from gopf.search.scheduler import Routine
-from gopf.search.strategy import Level
+from gopf.search.state import NodeState
 from gopf.search.strong import StrongBounds
-from gopf.search.tightening import Progress
 
 FEWEST_PROBES, PROBES_PER_WORKER = 12, 3
 """The size of a round. Only at the root does it grow: in the tree, workers take whole nodes."""

@@ -11,10 +11,12 @@ from gopf.options import Options
 from gopf.search.context import Context
 from gopf.search.driver import Driver
 from gopf.search.events import Event
-from gopf.search.executors import open_executor
 from gopf.search.ledger import Ledger
 from gopf.search.limits import Limits
-from gopf.search.tasks import Workspace
+from gopf.search.policy.sizes import is_large
+from gopf.tasks import Workspace
+from gopf.workers.base import Executor, InlineExecutor
+from gopf.workers.pool import ProcessPool
 
 
 def run_search(
@@ -36,7 +38,7 @@ def run_search(
             return limits.reason() is not None
 
         space = Workspace(network, options.backend, options.cuts)
-        executor = stack.enter_context(closing(open_executor(space, options, should_stop)))
+        executor = stack.enter_context(closing(_open_executor(space, options, should_stop)))
         ledger.open()
         context = Context(options, ledger, limits, executor, observe)
         context.emit(
@@ -53,3 +55,15 @@ def run_search(
         ledger.finish()
         context.emit("finish", termination=termination)
     return context, termination
+
+
+def _open_executor(space: Workspace, options: Options, should_stop: Callable[[], bool]) -> Executor:
+    if options.scheduler is not None:
+        from gopf.workers.cluster import DaskExecutor
+
+        return DaskExecutor(space, options.scheduler, should_stop)
+    inline, is_quick = InlineExecutor(space, should_stop), not is_large(space.network)
+    # With one worker, a user's cuts stay in this process: they may not survive pickling.
+    if options.worker_count == 1 and (is_quick or options.has_own_constraints):
+        return inline
+    return ProcessPool(space, options.worker_count, inline, begins_inline=is_quick)

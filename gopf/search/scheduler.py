@@ -7,9 +7,9 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from gopf.search.executors.base import Done, Executor, Job
 from gopf.search.limits import Limits
-from gopf.search.tasks import Task
+from gopf.tasks import Task
+from gopf.workers.base import Done, Executor, Job
 
 Returned = TypeVar("Returned")
 Routine = Generator[Sequence[Task], list[Any], Returned]

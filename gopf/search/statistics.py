@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from gopf.search.executors.base import Done
-from gopf.search.tasks import BoundTask, LocalTask, ProbeTask, Task
+from gopf.tasks import BoundTask, LocalTask, ProbeTask, Task
+from gopf.workers.base import Done
 
 _PHASES = {LocalTask: "local", BoundTask: "bounding", ProbeTask: "tightening"}
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from gopf.certificate import steps
-from gopf.search.bounding import NodeState
-from gopf.search.relaxed import RelaxedPoint
+from gopf.search.policy.strategy import Situation
 from gopf.search.scheduler import Routine
-from gopf.search.strategy import Situation
+from gopf.search.state import NodeState
+from gopf.tasks.relaxed import RelaxedPoint
 
 _USUAL_WAIT, _SHORT_WAIT = 5.0, 1.0
 """How long probes run between two strong bounds, in multiples of the time that one takes. The wait

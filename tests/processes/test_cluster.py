@@ -28,10 +28,10 @@ from processes.running import (
 from threadpoolctl import threadpool_info
 
 import gopf
-from gopf.search.executors import cluster as cluster_module
-from gopf.search.executors.base import Job
-from gopf.search.executors.cluster import connect
-from gopf.search.tasks import Workspace
+from gopf.tasks import Workspace
+from gopf.workers import cluster as cluster_module
+from gopf.workers.base import Job
+from gopf.workers.cluster import connect
 
 distributed = pytest.importorskip("distributed")
 
@@ -67,7 +67,7 @@ class Cluster:
 
     def wait_until_clean(self):
         def leftovers(dask_worker):
-            from gopf.search.executors import remote
+            from gopf.workers import remote
 
             gc.collect()
             return len(dask_worker.data) + len(dask_worker.active_keys) + len(remote._PARCELS)
@@ -154,7 +154,7 @@ def test_workers_of_another_version_are_refused(cluster, monkeypatch):
 @pytest.mark.parametrize("ending", ["close", "interrupt", "kill, then interrupt"])
 def test_a_running_task_is_stopped_or_redone(cluster, ending):
     class Endless:
-        relaxation = None
+        needs = None
 
         def run(self, space, relaxation, should_stop):
             while not should_stop():

@@ -18,7 +18,7 @@ from processes.running import (
 )
 
 import gopf
-from gopf.search import executors
+from gopf.search.policy import sizes
 
 SCRIPT = f"""
 import os, gopf
@@ -47,7 +47,7 @@ if __name__ == "__main__":
 @pytest.fixture
 def only_workers(monkeypatch):
     """Treat every case as a large one, none of whose tasks run in the main process."""
-    monkeypatch.setattr(executors, "_QUICK_UP_TO", 0)
+    monkeypatch.setattr(sizes, "LARGE_ABOVE", 0)
     before = psutil.Process().children()
     yield
     assert psutil.Process().children() == before

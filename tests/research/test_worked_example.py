@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from gopf.search import executors
+from gopf.search.policy import sizes
 
 PAGE = Path(__file__).parents[2] / "docs" / "extending.md"
 
@@ -17,7 +17,7 @@ def test_the_example_runs(monkeypatch, workers):
     assert code.count("workers=2") == 1
     if workers > 1:
         # So small a case could otherwise be solved before the first worker has started.
-        monkeypatch.setattr(executors, "_QUICK_UP_TO", 0)
+        monkeypatch.setattr(sizes, "LARGE_ABOVE", 0)
     names = {"__name__": "__main__"}
     exec(code.replace("workers=2", f"workers={workers}"), names)
 

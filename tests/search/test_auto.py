@@ -7,9 +7,9 @@ import gopf
 from gopf.boxes import root_box
 from gopf.certificate import steps
 from gopf.certificate.journal import JournalWriter, read_journal
-from gopf.search.auto import Automatic
-from gopf.search.strategy import Situation
-from gopf.search.tightening import Progress
+from gopf.search.policy.auto import Automatic
+from gopf.search.policy.probing import Progress
+from gopf.search.policy.strategy import Situation
 
 
 def opening(case, seconds_left, has_blocks=True):

@@ -7,11 +7,11 @@ import pytest
 from search.meshes import best_local_point, random_case
 
 import gopf
+from gopf import tasks
 from gopf.certificate import steps
 from gopf.certificate.journal import read_journal
 from gopf.certificate.tree import ProofTree
 from gopf.options import CHOICES
-from gopf.search import tasks
 
 INSTANCES = Path(__file__).parents[2] / "instances"
 NOT_EXACT_AT_THE_ROOT = [2, 10, 46, 50, 55, 81, 87, 146]
@@ -61,7 +61,7 @@ def test_the_optimum_survives_every_step(relaxation, seed, tmp_path, monkeypatch
     probe = tasks.ProbeTask
     cutoff = point.cost(case.network) * 1.001
     monkeypatch.setattr(
-        "gopf.search.bounding.ProbeTask",
+        "gopf.search.state.ProbeTask",
         lambda number, box, aim, *_: probe(number, box, aim, cutoff, 0.1),
     )
     proof = tmp_path / "proof"

@@ -14,14 +14,14 @@ from gopf.options import Options
 from gopf.relaxations import Recipe, Relaxation
 from gopf.relaxations.blocks import choose_blocks
 from gopf.relaxations.catalog import BLOCKS_AND_CUTS, CONES_AND_CUTS, LARGEST_BLOCK
-from gopf.search.strategy import Level, OneRelaxation, Situation, Strategy
+from gopf.search.policy import sizes
+from gopf.search.policy.strategy import Level, OneRelaxation, Situation, Strategy
 
 _SECONDS_PER_PAIR = 1.8e-4
 """The time of a solve without blocks."""
 _QUICK, _SLOW, _LONGEST = 1.0, 60.0, 200.0
 """Seconds. Blocks slower than the first wait for a bound without any, and slower than the second
 for one with triangles. Blocks slower than the third would take several gigabytes."""
-_LARGE = 500
 _CAUTION = 1.6
 """A relaxation is tried only if this multiple of its estimate fits in the time left."""
 _CAPS = (LARGEST_BLOCK, 8, 5)
@@ -58,7 +58,7 @@ class Automatic:
         self._need = np.zeros(len(network.buses))
 
     def opening(self, now: Situation) -> Iterator[Relaxation]:
-        is_large = len(self._network.buses) > _LARGE
+        is_large = sizes.is_large(self._network)
         # On a large network, even choosing the blocks would hold up the first bound.
         whole = self._with_blocks(LARGEST_BLOCK) if self._has_blocks and not is_large else None
         is_quick = whole is not None and whole.seconds <= _QUICK and _fits(whole, now)

@@ -9,9 +9,8 @@ from typing import Any
 
 import cloudpickle
 
-from gopf.conic.backends import load_backend
-from gopf.search.executors import pipes
-from gopf.search.executors.base import WORKSPACE, Job, portable, run_job
+from gopf.workers import pipes
+from gopf.workers.base import WORKSPACE, Job, portable, run_job
 
 
 def serve() -> None:
@@ -20,9 +19,8 @@ def serve() -> None:
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     interrupted = threading.Event()
     threading.Thread(target=_listen, args=(inbox, interrupted), daemon=True).start()
-    load_backend("clarabel")
     shared: dict[object, Any] = {}
-    reply: object = "ready"
+    reply: object = None
     while True:
         try:
             if reply is not None:
@@ -37,11 +35,14 @@ def serve() -> None:
 
 def _handle(message: Any, shared: dict[object, Any], interrupted: threading.Event) -> object:
     if isinstance(message, Job):
-        relaxation = shared.get(message.task.relaxation)
-        return run_job(message, shared[WORKSPACE], relaxation, interrupted.is_set)
+        definition = shared.get(message.task.needs)
+        return run_job(message, shared[WORKSPACE], definition, interrupted.is_set)
     key, payload = message
     shared[key] = pickle.loads(payload)
-    return None
+    if key != WORKSPACE:
+        return None
+    shared[key].warm_up()
+    return "ready"
 
 
 def _listen(inbox: queue.SimpleQueue[bytes], interrupted: threading.Event) -> None:

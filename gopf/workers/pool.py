@@ -13,29 +13,29 @@ import time
 from collections import Counter, deque
 from contextlib import suppress
 
-from gopf.relaxations import Relaxation
-from gopf.search.executors import pipes
-from gopf.search.executors.base import WORKSPACE, Done, InlineExecutor, Job, drain, packed
-from gopf.search.executors.launch import start_module
-from gopf.search.tasks import Workspace
+from gopf.workers import pipes
+from gopf.workers.base import WORKSPACE, Done, InlineExecutor, Job, Workspace, drain, packed
+from gopf.workers.launch import start_module
 
 _INLINE_SECONDS = 0.1
 """A run shorter than this starts no worker."""
 _MOST_TRIES = 3
 """A task that loses its worker this often has failed; so has starting a worker."""
 
+_Inbox = queue.SimpleQueue[tuple["_Worker", bytes | None]]
+
 
 class _Worker:
-    def __init__(self, inbox: "queue.SimpleQueue[tuple[_Worker, bytes | None]]") -> None:
+    def __init__(self, inbox: _Inbox, space: bytes) -> None:
         self.is_ready = False
         self.job: Job | None = None
         self.knows: set[object] = set()
-        self._process = start_module("gopf.search.executors.worker", subprocess.PIPE)
-        threading.Thread(target=self._listen, args=(inbox,), daemon=True).start()
+        self._process = start_module("gopf.workers.worker", subprocess.PIPE)
+        threading.Thread(target=self._listen, args=(inbox, space), daemon=True).start()
 
     def send(self, message: bytes) -> None:
         assert self._process.stdin is not None
-        with suppress(OSError):  # the listener reports a worker that has died
+        with suppress(OSError, ValueError):  # the listener reports a worker that has died
             pipes.send(self._process.stdin, message)
 
     def kill(self) -> None:
@@ -45,7 +45,8 @@ class _Worker:
         with suppress(OSError):
             self._process.stdin.close()
 
-    def _listen(self, inbox: "queue.SimpleQueue[tuple[_Worker, bytes | None]]") -> None:
+    def _listen(self, inbox: _Inbox, space: bytes) -> None:
+        self.send(pickle.dumps((WORKSPACE, space)))  # here, since it waits for the worker to start
         assert self._process.stdout is not None
         # Stray output, such as a `sitecustomize` may print, reads as an absurd length.
         with self._process.stdout as stream, suppress(OSError, MemoryError, OverflowError):
@@ -70,7 +71,7 @@ class ProcessPool:
         self._start_at = time.monotonic() + (_INLINE_SECONDS if begins_inline else 0.0)
         self._shared: dict[object, bytes] = {WORKSPACE: packed(space)}
         self._workers: list[_Worker] = []
-        self._inbox: queue.SimpleQueue[tuple[_Worker, bytes | None]] = queue.SimpleQueue()
+        self._inbox: _Inbox = queue.SimpleQueue()
         self._waiting: deque[Job] = deque()
         self._tries: Counter[int] = Counter()
         self._failed_starts = 0
@@ -79,9 +80,9 @@ class ProcessPool:
         idle = sum(worker.is_ready and worker.job is None for worker in self._workers)
         return len(self._waiting) < (1 if self._runs_inline() else idle)
 
-    def define(self, number: int, relaxation: Relaxation) -> None:
-        self._inline.define(number, relaxation)
-        self._shared[number] = packed(relaxation)
+    def define(self, number: int, definition: object) -> None:
+        self._inline.define(number, definition)
+        self._shared[number] = packed(definition)
 
     def submit(self, job: Job) -> None:
         self._waiting.append(job)
@@ -99,7 +100,8 @@ class ProcessPool:
     def interrupt(self) -> None:
         self._start_at = math.inf
         for worker in self._workers:
-            worker.send(pipes.INTERRUPT)
+            if worker.is_ready:
+                worker.send(pipes.INTERRUPT)
 
     def close(self) -> None:
         while self._workers:
@@ -114,7 +116,7 @@ class ProcessPool:
             return
         while len(self._workers) < self.slots and self._failed_starts < _MOST_TRIES:
             try:
-                self._workers.append(_Worker(self._inbox))
+                self._workers.append(_Worker(self._inbox, self._shared[WORKSPACE]))
             except OSError:
                 self._count_failed_start()
 
@@ -127,7 +129,7 @@ class ProcessPool:
         for worker in self._workers:
             if self._waiting and worker.is_ready and worker.job is None:
                 worker.job = self._waiting.popleft()
-                for key in {WORKSPACE, worker.job.task.relaxation} - worker.knows - {None}:
+                for key in {worker.job.task.needs} - worker.knows - {None}:
                     worker.send(pickle.dumps((key, self._shared[key])))
                     worker.knows.add(key)
                 worker.send(pickle.dumps(worker.job))

@@ -1,6 +1,6 @@
 """Which open node comes next."""
 
-from gopf.search.rules import NodeSelection, OpenNode
+from gopf.search.policy.rules import NodeSelection, OpenNode
 
 
 class BestBound:

@@ -4,8 +4,8 @@ import numpy as np
 
 from gopf.local import file_start, flat_start, random_start
 from gopf.network import Network
-from gopf.search.relaxed import RelaxedPoint
-from gopf.search.tasks import LocalTask
+from gopf.tasks import LocalTask
+from gopf.tasks.relaxed import RelaxedPoint
 
 
 class StartingPoints:

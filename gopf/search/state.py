@@ -10,10 +10,10 @@ from gopf.certificate.tree import Leaf
 from gopf.gaps import finite
 from gopf.relaxations import Probe, Relaxation
 from gopf.search.context import Context
-from gopf.search.relaxed import NARROWEST, RelaxedPoint, middle_point
-from gopf.search.rules import Node
+from gopf.search.policy.rules import Node
 from gopf.search.scheduler import Routine
-from gopf.search.tasks import Bounded, BoundTask, Probed, ProbeTask
+from gopf.tasks import Bounded, BoundTask, Probed, ProbeTask
+from gopf.tasks.relaxed import NARROWEST, RelaxedPoint, middle_point
 
 _PROPAGATION_PASSES = 12
 _WORTH_KEEPING = 0.01

@@ -4,25 +4,21 @@ import pickle
 import threading
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any
 
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
 import gopf
-from gopf.conic.backends import load_backend
 from gopf.errors import InputError
-from gopf.search.executors.base import Done, Job, portable, run_job
-from gopf.search.tasks import LocalTask
+from gopf.workers.base import Done, Job, portable, run_job
 
 _PARCELS: "weakref.WeakValueDictionary[int, Parcel]" = weakref.WeakValueDictionary()
-_IPOPT = threading.Lock()
-"""MUMPS keeps global state, so the threads of one worker take turns."""
 
 
 class Parcel:
-    """A workspace or a relaxation on one worker. Each thread unpacks a copy of its own."""
+    """A workspace or a definition on one worker. Each thread unpacks a copy of its own."""
 
     def __init__(self, run_name: str, version: str, payload: bytes) -> None:
         if version != gopf.__version__:
@@ -69,15 +65,15 @@ class _OneBlasThread:
 _one_blas_thread = _OneBlasThread()
 
 
-def run(message: bytes, space: Parcel, relaxation: Parcel | None = None) -> bytes:
+def run(message: bytes, space: Parcel, definition: Parcel | None = None) -> bytes:
     """A pickled `Done` or error. Dask would keep a raised error, and with it the network."""
     try:
-        return pickle.dumps(_run(pickle.loads(message), space, relaxation))
+        return pickle.dumps(_run(pickle.loads(message), space, definition))
     except Exception as error:
         return cloudpickle.dumps(portable(error))
 
 
-def _run(job: Job, space: Parcel, relaxation: Parcel | None) -> Done:
+def _run(job: Job, space: Parcel, definition: Parcel | None) -> Done:
     from distributed import get_worker
 
     worker = get_worker()
@@ -88,9 +84,9 @@ def _run(job: Job, space: Parcel, relaxation: Parcel | None) -> Done:
         return space.is_interrupted or state.state == "cancelled"
 
     workspace = space.unpack()
-    load_backend(workspace.backend)  # with its BLAS, which the limit has to find
-    with _one_blas_thread(), _IPOPT if isinstance(job.task, LocalTask) else nullcontext():
-        return run_job(job, workspace, relaxation and relaxation.unpack(), should_stop)
+    workspace.warm_up()  # with its BLAS, which the limit has to find
+    with _one_blas_thread():
+        return run_job(job, workspace, definition and definition.unpack(), should_stop)
 
 
 def interrupt(run_name: str) -> None:

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from gopf.search.rules import Branch, BranchingRule, Node
+from gopf.search.policy.rules import Branch, BranchingRule, Node
 
 _CANDIDATES = 12
 

@@ -12,13 +12,26 @@ from typing import Any, Protocol, TypeVar
 import cloudpickle
 
 from gopf.errors import InputError
-from gopf.relaxations import Relaxation
-from gopf.search.tasks import Task, Workspace
 
 WORKSPACE = "workspace"
-"""Its key among the things that a worker is sent once; a relaxation's key is its number."""
+"""Its key among the things that a worker is sent once; the others have numbers."""
 
 Message = TypeVar("Message")
+
+
+class Workspace(Protocol):
+    """What all tasks share. Each worker has a copy, which may keep things from task to task."""
+
+    def warm_up(self) -> None:
+        """Load what the tasks will need."""
+
+
+class Task(Protocol):
+    @property
+    def needs(self) -> int | None:
+        """The number of the definition that `run` is given, if any."""
+
+    def run(self, space: Any, definition: Any, should_stop: Callable[[], bool], /) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +63,8 @@ class Executor(Protocol):
     def has_room(self) -> bool:
         """Whether a job submitted now would start at once."""
 
-    def define(self, number: int, relaxation: Relaxation) -> None:
-        """Make a relaxation known to the tasks that name it by `number`."""
+    def define(self, number: int, definition: object) -> None:
+        """Make a definition known to the tasks that name it by `number`."""
 
     def submit(self, job: Job) -> None: ...
 
@@ -65,7 +78,7 @@ class Executor(Protocol):
 
 
 def run_job(
-    job: Job, space: Workspace, relaxation: Any, should_stop: Callable[[], bool] = lambda: False
+    job: Job, space: Workspace, definition: Any, should_stop: Callable[[], bool] = lambda: False
 ) -> Done:
     started = polled = time.monotonic()
     longest = 0.0
@@ -78,13 +91,13 @@ def run_job(
         return should_stop() or polled + longest > started + job.seconds
 
     try:
-        value = job.task.run(space, relaxation, is_over)
+        value = job.task.run(space, definition, is_over)
     except MemoryError:
         value = None
     return Done(job.ticket, value, time.monotonic() - started)
 
 
-def packed(value: Workspace | Relaxation | Job) -> bytes:
+def packed(value: object) -> bytes:
     """For a worker. It may hold a user's functions, even those of a script or a notebook."""
     try:
         return cloudpickle.dumps(value)
@@ -120,14 +133,14 @@ class InlineExecutor:
     def __init__(self, space: Workspace, should_stop: Callable[[], bool]) -> None:
         self.warnings: list[str] = []
         self._space, self._should_stop = space, should_stop
-        self._relaxations: dict[int | None, Relaxation] = {}
+        self._definitions: dict[int | None, object] = {}
         self._job: Job | None = None
 
     def has_room(self) -> bool:
         return self._job is None
 
-    def define(self, number: int, relaxation: Relaxation) -> None:
-        self._relaxations[number] = relaxation
+    def define(self, number: int, definition: object) -> None:
+        self._definitions[number] = definition
 
     def submit(self, job: Job) -> None:
         self._job = job
@@ -136,8 +149,8 @@ class InlineExecutor:
         job, self._job = self._job, None
         if job is None:
             return []
-        relaxation = self._relaxations.get(job.task.relaxation)
-        return [run_job(job, self._space, relaxation, self._should_stop)]
+        definition = self._definitions.get(job.task.needs)
+        return [run_job(job, self._space, definition, self._should_stop)]
 
     def interrupt(self) -> None:
         """A job here polls `should_stop` itself."""

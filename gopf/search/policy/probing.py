@@ -7,7 +7,7 @@ import numpy as np
 from gopf.arrays import Floats
 from gopf.boxes import Kind
 from gopf.relaxations import Probe
-from gopf.search.rules import Node
+from gopf.search.policy.rules import Node
 
 _TOUCHING = 0.1
 """A side is not probed if the relaxed point lies within this share of the width from it."""

@@ -21,10 +21,8 @@ from typing import TYPE_CHECKING, Any
 
 import gopf
 from gopf.errors import InputError
-from gopf.relaxations import Relaxation
-from gopf.search.executors import remote
-from gopf.search.executors.base import WORKSPACE, Done, InlineExecutor, Job, drain, packed
-from gopf.search.tasks import Workspace
+from gopf.workers import remote
+from gopf.workers.base import WORKSPACE, Done, InlineExecutor, Job, Workspace, drain, packed
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -104,9 +102,9 @@ class DaskExecutor:
     def has_room(self) -> bool:
         return len(self._waiting) + len(self._running) < self.slots
 
-    def define(self, number: int, relaxation: Relaxation) -> None:
-        self._inline.define(number, relaxation)
-        self._shared[number] = packed(relaxation)
+    def define(self, number: int, definition: object) -> None:
+        self._inline.define(number, definition)
+        self._shared[number] = packed(definition)
 
     def submit(self, job: Job) -> None:
         self._waiting.append(job)
@@ -150,7 +148,7 @@ class DaskExecutor:
             self._waiting.popleft()
 
     def _send(self, job: Job, worker: str) -> None:
-        keys = [key for key in (WORKSPACE, job.task.relaxation) if key is not None]
+        keys = [key for key in (WORKSPACE, job.task.needs) if key is not None]
         parcels = self._parcels.setdefault(worker, {})
         for key in keys:
             if key not in parcels:

@@ -1,0 +1,65 @@
+"""A lower bound on the cost over a box."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gopf.boxes import Box
+from gopf.conic.backends import Attempt, load_backend
+from gopf.conic.minimize import Outcome, careful_ladder, minimize
+from gopf.relaxations import Relaxation
+from gopf.tasks.relaxed import RelaxedPoint, relaxed_point
+from gopf.tasks.scale import Scale
+from gopf.tasks.workspace import ShouldStop, Workspace
+
+_SCALED_PRICE = 0.3
+"""What a typical price becomes in the scaled objective."""
+_DEAR_FROM = 100_000
+"""Nonzeros from which a solve is regularized more, since large stiff networks otherwise break it
+down, and a retry must promise half of the remaining gap instead of a tenth."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bounded:
+    outcome: Outcome
+    point: RelaxedPoint | None
+    rows: int
+    columns: int
+
+
+@dataclass(frozen=True, eq=False)
+class BoundTask:
+    """Minimize the cost over a box. `target` is the bound that would close it, if one is known."""
+
+    relaxation: int
+    box: Box
+    scale: Scale
+    target: float = np.inf
+    precision: float = 1e-4
+    """The share of the cost that may be lost to the safe bound while there is no target."""
+    tolerance: float = 1e-8
+    """The solver's own, in the first attempt."""
+
+    @property
+    def needs(self) -> int:
+        return self.relaxation
+
+    def run(self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop) -> Bounded:
+        model, program = space.formulate(relaxation, self.box)
+        is_dear = program.a.nnz > _DEAR_FROM
+        first = Attempt(_SCALED_PRICE / self.scale.price, self.tolerance, 1e-6 if is_dear else 1e-7)
+        ladder = careful_ladder(first)
+        backend = load_backend(space.backend)
+        tolerable = partial(self._tolerable_loss, is_dear=is_dear)
+        outcome = minimize(program, backend, ladder, tolerable, should_stop)
+        point = None
+        if outcome.x is not None and outcome.dual is not None and outcome.bound < np.inf:
+            point = relaxed_point(model, program, outcome.x, outcome.dual)
+        outcome.x = None
+        return Bounded(outcome, point, len(program.b), len(program.c))
+
+    def _tolerable_loss(self, bound: float, is_dear: bool) -> float:
+        if self.target == np.inf:
+            return self.precision * self.scale.cost
+        return np.inf if bound >= self.target else (self.target - bound) / (2 if is_dear else 10)
