@@ -5,17 +5,22 @@ from contextlib import ExitStack, closing
 
 from threadpoolctl import threadpool_limits
 
-from gopf.certificate.thinning import Thinner
-from gopf.conic.backends import load_backend
 from gopf.network import Network
 from gopf.options import Options
 from gopf.search.context import Context
 from gopf.search.driver import Driver
 from gopf.search.events import Event
-from gopf.search.executors import open_executor
 from gopf.search.ledger import Ledger
 from gopf.search.limits import Limits
-from gopf.search.tasks import Workspace
+from gopf.search.policy.sizes import is_large
+from gopf.tasks import Workspace
+from gopf.workers.base import Executor, InlineExecutor
+from gopf.workers.pool import ProcessPool
+
+_COMPILING = {
+    True: "compiling the native backend, once for this installation; it takes about a minute",
+    False: "compiling the native backend, once for this installation; Clarabel solves meanwhile",
+}
 
 
 def run_search(
@@ -26,7 +31,8 @@ def run_search(
     observe: Callable[[Event], object],
 ) -> tuple[Context, str]:
     """The final state, and why the search ended."""
-    load_backend(options.backend)
+    space = Workspace(network, options.backend, options.cuts)
+    space.warm_up()
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         ledger = stack.enter_context(closing(Ledger(name, network, options)))
@@ -36,11 +42,11 @@ def run_search(
             ledger.save_if_due()
             return limits.reason() is not None
 
-        thinner = Thinner() if options.certificate or options.checkpoint else None
-        space = Workspace(network, options.backend, options.cuts, thinner)
-        executor = stack.enter_context(closing(open_executor(space, options, should_stop)))
+        executor = stack.enter_context(closing(_open_executor(space, options, should_stop)))
         ledger.open()
-        context = Context(options, ledger, limits, executor, observe)
+        context = Context(options, ledger, limits, executor, space.backends, observe)
+        # A run that is meant to repeat exactly must not change backends midway.
+        waits = options.time_limit is None and (options.backend == "native" or executor.slots == 1)
         context.emit(
             "start",
             case=name,
@@ -49,9 +55,24 @@ def run_search(
             branches=len(network.branches),
             workers=executor.slots,
             options=options.to_dict(),
+            notes=[_COMPILING[waits]] if space.backends.is_compiling else [],
         )
+        if waits:
+            space.backends.wait_for_native(should_stop)
         termination = Driver(context).run()
         context.statistics.lost_workers = executor.lost_workers
         ledger.finish()
         context.emit("finish", termination=termination)
     return context, termination
+
+
+def _open_executor(space: Workspace, options: Options, should_stop: Callable[[], bool]) -> Executor:
+    if options.scheduler is not None:
+        from gopf.workers.cluster import DaskExecutor
+
+        return DaskExecutor(space, options.scheduler, should_stop)
+    inline, is_quick = InlineExecutor(space, should_stop), not is_large(space.network)
+    # With one worker, a user's cuts stay in this process: they may not survive pickling.
+    if options.worker_count == 1 and (is_quick or options.has_own_constraints):
+        return inline
+    return ProcessPool(space, options.worker_count, inline, begins_inline=is_quick)
