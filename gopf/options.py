@@ -21,7 +21,7 @@ CHOICES = {
     "obbt": ("off", "root", "tree"),
     "branching": ("violation", "pseudocost"),
     "node_selection": ("best-bound", "depth-first", "breadth-first"),
-    "backend": ("clarabel", "gurobi"),
+    "backend": ("auto", "native", "clarabel", "gurobi"),
     "rotation": ("volume", "sweep"),
 }
 _WHOLE_NUMBERS = {
@@ -54,7 +54,7 @@ class Options:
     segments: int = 5
     tangents: int = 5
     rotation: str | float = "volume"
-    backend: str = "clarabel"
+    backend: str = "auto"
     obbt: str = "tree"
     tightening: TighteningRule | None = None
     branching: str | BranchingRule = "violation"

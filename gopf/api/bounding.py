@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 
 from gopf import boxes
 from gopf.api.cases import CaseSource, as_case, naming_the_case
-from gopf.conic.backends import load_backend
 from gopf.gaps import finite, relative_gap
 from gopf.local import file_start, flat_start
 from gopf.network import OperatingPoint
@@ -75,17 +74,19 @@ def bound(
     ]
     loaded = as_case(case)
     network = loaded.network
-    load_backend(backend)
+    space = Workspace(network, backend, cuts)
+    if backend == "native":
+        space.backends.wait_for_native()
+    space.warm_up()
     with naming_the_case(case, loaded), threadpool_limits(1):
         box = boxes.root_box(network)
         for _ in range(2 * propagate):
             box = boxes.propagate(network, box)
-        space = Workspace(network, backend, cuts)
         solver = space.local_solver
         point = solver.solve(flat_start(network)) or solver.solve(file_start(network))
         cost = None if point is None else point.cost(network)
         bounds = [_best_bound(space, box, options, point) for options in every]
-    return RootBounds(cost, bounds, list(loaded.warnings))
+    return RootBounds(cost, bounds, [*loaded.warnings, *space.backends.warnings])
 
 
 def _best_bound(

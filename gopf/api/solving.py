@@ -52,7 +52,7 @@ def solve(
         with naming_the_case(case, loaded):
             context, termination = run_search(loaded.name, loaded.network, options, limits, observe)
         result = result_of(loaded, context, termination)
-        result.warnings.extend(context.executor.warnings)
+        result.warnings.extend(context.executor.warnings + context.backends.warnings)
         if trace is not None and trace.error is not None:
             result.write_errors.append(trace.error)
         if options.output is not None:

@@ -8,7 +8,7 @@ import threading
 from typing import Any
 
 import gopf
-from gopf.conic.backends import load_backend
+from gopf.conic.backends.choice import Backends
 from gopf.errors import InputError
 from gopf.report.trace import trace_line
 
@@ -25,7 +25,9 @@ def main() -> None:
 
     outcome: dict[str, Any]
     try:
-        load_backend(options.backend)  # before the clock starts
+        backends = Backends(options.backend, len(case.network.pairs))
+        backends.wait_for_native()  # before the clock starts
+        backends.load()
         result = gopf.solve(case, options, callback=lambda event: write(trace_line(event)))
         is_finished = result.termination != "interrupted"
         outcome = {"result": result.to_dict()} if is_finished else {"error": "interrupted"}

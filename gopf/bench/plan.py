@@ -26,7 +26,11 @@ class Run:
     @cached_property
     def key(self) -> str:
         """Equal for runs of the same problem, from the same start, with the same options."""
-        digest = hashlib.sha256(json.dumps(self.options.to_dict(), sort_keys=True).encode())
+        return self.key_with()
+
+    def key_with(self, **changes: object) -> str:
+        options = self.options.to_dict() | changes
+        digest = hashlib.sha256(json.dumps(options, sort_keys=True).encode())
         if isinstance(self.case, CaseError):
             digest.update(ascii(self.case).encode())
         else:

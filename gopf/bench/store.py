@@ -26,8 +26,7 @@ class Store:
 
     def load(self, run: Run) -> Outcome | None:
         """The outcome of an equal run that has finished before."""
-        path = self._record(run)
-        if not path.exists():
+        if (path := self._find(run)) is None:
             return None
         record = _read(path)
         try:
@@ -45,14 +44,22 @@ class Store:
         if outcome.trace:
             self.write(trace, outcome.trace)
         if outcome.result is not None:
-            _write(self._record(run), trace=trace, result=outcome.result)
+            _write(self._record(run.key), key=run.key, trace=trace, result=outcome.result)
 
     def write(self, name: str, content: bytes) -> None:
         with atomic_write(self.folder / name) as stream:
             stream.write(content)
 
-    def _record(self, run: Run) -> Path:
-        return self.folder / "runs" / f"{run.key}.json"
+    def _record(self, key: str) -> Path:
+        return self.folder / "runs" / f"{key}.json"
+
+    def _find(self, run: Run) -> Path | None:
+        """A record that does not state its key was made while Clarabel was the default backend."""
+        if (path := self._record(run.key)).exists():
+            return path
+        former = self._record(run.key_with(backend="clarabel"))
+        is_former = run.options.backend == "auto" and former.exists() and "key" not in _read(former)
+        return former if is_former else None
 
     def _claim(self) -> None:
         """The marker says that the tables here are a benchmark's, and so may be replaced."""

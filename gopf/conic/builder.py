@@ -42,6 +42,11 @@ class ProgramBuilder:
         self._ranges.append((low, high, at_low.astype(bool), at_high.astype(bool)))
         return Affine(columns[:, None], np.ones((count, 1)), np.zeros(count))
 
+    @property
+    def row_blocks(self) -> int:
+        """How many blocks of rows there are so far."""
+        return len(self._rows)
+
     def columns_of(self, name: str) -> slice:
         """The columns of the first vector of variables with this name."""
         names, counts = zip(*self.variable_blocks, strict=True)

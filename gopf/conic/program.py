@@ -13,6 +13,7 @@ from scipy import sparse
 
 from gopf.arrays import Floats, Ints, Mask
 from gopf.conic.affine import Affine
+from gopf.conic.structure import Structure
 
 
 class Cone(Enum):
@@ -49,6 +50,7 @@ class ConicProgram:
     upper: Floats
     imposes_lower: Mask
     imposes_upper: Mask
+    structure: Structure | None = None
 
     def spans(self) -> Iterator[tuple[RowBlock, slice]]:
         """Each block with its rows."""

@@ -39,12 +39,17 @@ class Blocks:
 
 
 def choose_blocks(
-    network: Network, largest: int, stars: Iterable[int] = (), joined: Iterable[int] = ()
+    network: Network,
+    largest: int,
+    stars: Iterable[int] = (),
+    joined: Iterable[int] = (),
+    keeps_idle: bool = False,
 ) -> Blocks:
     """The cliques of a chordal extension, of at most `largest` buses, and the stars of `stars`.
 
     A star is a bus with its neighbours. Those of `joined` become part of the chordal extension,
-    which is stronger than a block on its own, and dearer.
+    which is stronger than a block on its own, and dearer. With `keeps_idle`, a bus that injects
+    nothing stays in its block, under the same cut on its current as any other.
     """
     graph = _graph(network)
     extended = [dict(neighbours) for neighbours in graph]
@@ -57,7 +62,7 @@ def choose_blocks(
 
     # A surrounded bus that injects nothing makes its block singular, which leaves the solver no
     # interior. Its voltage is a combination of its neighbours', so it leaves the block.
-    is_idle = injects_nothing(network)
+    is_idle = injects_nothing(network) & (not keeps_idle)
     surrounded: set[int] = set()
     idle: set[tuple[int, int]] = set()
     reduced = []

@@ -54,6 +54,8 @@ class Model(ProgramBuilder):
         self.cost = Affine.of_constant(0.0)
         self.gains_from = {Kind.VM, Kind.ANGLE}
         """The coordinates worth narrowing; a family that uses others adds them here."""
+        self.block_bases: dict[int, tuple[Ints, Ints, Floats]] = {}
+        """The buses, bases and scales of built-in semidefinite rows, by their place among rows."""
         self.w = self.variables("w", box.vm.lower**2, box.vm.upper**2)
         self.output = self.variables("output", *box.output)
         self._product_keys = np.zeros(0, np.int64)
@@ -111,6 +113,11 @@ class Model(ProgramBuilder):
         order = np.argsort(known)
         place = order[np.searchsorted(known, keys, sorter=order)]
         return Affine.concatenate([self.w, self._products])[place].conj(first > second)
+
+    @property
+    def known_products(self) -> tuple[Ints, Affine]:
+        """`low * buses + high` and `V_low conj(V_high)`, for every product that has variables."""
+        return self._product_keys, self._products
 
     @property
     def has_angles(self) -> bool:

@@ -46,6 +46,8 @@ class SolverLog:
         self._wanted_gap = max(details["options"]["gap"], 1e-9)
         counts = (f"{details[k]} {one if details[k] == 1 else k}" for k, one in _COUNTED.items())
         self._print(f"{printable(details['case'])}: {', '.join(counts)}")
+        for note in details.get("notes", ()):
+            self._print(note)
         header = "time", "nodes", "open", "solves", "incumbent", "bound", "gap", ""
         self._print(_ROW.format(*header).rstrip())
         if self._stream.isatty():

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from gopf.certificate import steps
+from gopf.conic.backends.choice import Backends
 from gopf.gaps import finite, relative_gap
 from gopf.network import OperatingPoint
 from gopf.options import Options
@@ -33,10 +34,12 @@ class Context:
         ledger: Ledger,
         limits: Limits,
         executor: Executor,
+        backends: Backends,
         observe: Callable[[Event], object],
     ) -> None:
         self.options, self.ledger, self.limits, self.executor = options, ledger, limits, executor
         self.tree, self.network = ledger.tree, ledger.tree.network
+        self.backends = backends
         self.statistics = Statistics()
         self.scheduler = Scheduler(executor, limits, self.statistics.count)
         self.starts = StartingPoints(self.network, options.seed)

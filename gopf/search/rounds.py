@@ -61,11 +61,13 @@ class Rounds:
             count = max(count, PROBES_PER_WORKER * context.executor.slots)
             self._strong.start_if_due()
         view = state.view(self._strong.guide() if is_root else None)
-        probes = state.probe_tasks(level.relaxation, context.tightening.probes(view, count))
+        probes = list(context.tightening.probes(view, count))
         if not probes:
             return None
+        parts = context.executor.slots if is_root else 1
+        tasks = state.probe_tasks(level.relaxation, [probes[k::parts] for k in range(parts)])
         self._strong.count_probing(len(probes) * level.seconds)
-        if narrowed := state.record_probes(probes, (yield probes)):
+        if narrowed := state.record_probes(tasks, (yield tasks)):
             state.propagate()
             yield from state.bound(level.relaxation)
         self._count += 1
@@ -77,5 +79,5 @@ class Rounds:
             narrowed=narrowed,
             node_bound=finite(state.leaf.bound),
         )
-        probed = np.unique([task.probe.coordinate for task in probes])
+        probed = np.unique([probe.coordinate for probe in probes])
         return float(np.mean(1 - state.leaf.box.width[probed] / view.box.width[probed]))

@@ -5,7 +5,6 @@ from contextlib import ExitStack, closing
 
 from threadpoolctl import threadpool_limits
 
-from gopf.conic.backends import load_backend
 from gopf.network import Network
 from gopf.options import Options
 from gopf.search.context import Context
@@ -18,6 +17,11 @@ from gopf.tasks import Workspace
 from gopf.workers.base import Executor, InlineExecutor
 from gopf.workers.pool import ProcessPool
 
+_COMPILING = {
+    True: "compiling the native backend, once for this installation; it takes about a minute",
+    False: "compiling the native backend, once for this installation; Clarabel solves meanwhile",
+}
+
 
 def run_search(
     name: str,
@@ -27,7 +31,8 @@ def run_search(
     observe: Callable[[Event], object],
 ) -> tuple[Context, str]:
     """The final state, and why the search ended."""
-    load_backend(options.backend)
+    space = Workspace(network, options.backend, options.cuts)
+    space.warm_up()
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         ledger = stack.enter_context(closing(Ledger(name, network, options)))
@@ -37,10 +42,11 @@ def run_search(
             ledger.save_if_due()
             return limits.reason() is not None
 
-        space = Workspace(network, options.backend, options.cuts)
         executor = stack.enter_context(closing(_open_executor(space, options, should_stop)))
         ledger.open()
-        context = Context(options, ledger, limits, executor, observe)
+        context = Context(options, ledger, limits, executor, space.backends, observe)
+        # A run that is meant to repeat exactly must not change backends midway.
+        waits = options.time_limit is None and (options.backend == "native" or executor.slots == 1)
         context.emit(
             "start",
             case=name,
@@ -49,7 +55,10 @@ def run_search(
             branches=len(network.branches),
             workers=executor.slots,
             options=options.to_dict(),
+            notes=[_COMPILING[waits]] if space.backends.is_compiling else [],
         )
+        if waits:
+            space.backends.wait_for_native(should_stop)
         termination = Driver(context).run()
         context.statistics.lost_workers = executor.lost_workers
         ledger.finish()

@@ -13,11 +13,10 @@ from gopf.search.context import Context
 from gopf.search.policy.rules import Node
 from gopf.search.scheduler import Routine
 from gopf.tasks import Bounded, BoundTask, Probed, ProbeTask
+from gopf.tasks.probes import WORTH_KEEPING
 from gopf.tasks.relaxed import NARROWEST, RelaxedPoint, middle_point
 
 _PROPAGATION_PASSES = 12
-_WORTH_KEEPING = 0.01
-"""The share of its width by which an interval must shrink for the step to be recorded."""
 _FINEST, _COARSEST = 1e-8, 1e-5
 """The range of the solver's tolerance for a bound."""
 _NEARLY_CLOSED = 10
@@ -58,7 +57,7 @@ class NodeState:
         for _ in range(_PROPAGATION_PASSES):
             box = self.leaf.box
             narrow = propagate(self.context.network, box)
-            changed = np.flatnonzero(narrow.width < (1 - _WORTH_KEEPING) * box.width)
+            changed = np.flatnonzero(narrow.width < (1 - WORTH_KEEPING) * box.width)
             if box.is_empty or not len(changed):
                 return
             self.context.ledger.record(
@@ -106,7 +105,9 @@ class NodeState:
         name = getattr(relaxation, "name", "custom")
         self.context.emit("relaxation", name=name, relaxation_bound=finite(bound))
 
-    def probe_tasks(self, relaxation: Relaxation, probes: Sequence[Probe]) -> list[ProbeTask]:
+    def probe_tasks(
+        self, relaxation: Relaxation, batches: Sequence[Sequence[Probe]]
+    ) -> list[ProbeTask]:
         """While the gap is wide the cutoff is the incumbent's cost, which suits any later gap."""
         context, leaf = self.context, self.leaf
         cutoff = context.tree.objective
@@ -114,17 +115,17 @@ class NodeState:
         if cutoff < np.inf and cutoff - leaf.bound <= _NEARLY_CLOSED * tolerance:
             cutoff -= 0.99 * tolerance
         number, room = context.number_of(relaxation), (cutoff - leaf.bound) / context.scale.price
-        return [ProbeTask(number, leaf.box, probe, cutoff, room) for probe in probes]
+        return [ProbeTask(number, leaf.box, tuple(b), cutoff, room) for b in batches if len(b)]
 
-    def record_probes(self, tasks: Sequence[ProbeTask], results: Sequence[Probed | None]) -> int:
+    def record_probes(
+        self, tasks: Sequence[ProbeTask], results: Sequence[list[Probed] | None]
+    ) -> int:
         """Returns how many narrowed their interval."""
-        width = self.leaf.box.width
         useful = [
-            (*task.probe, result.outcome.dual, result.lower, result.upper)
-            for task, result in zip(tasks, results, strict=True)
-            if result is not None
-            and result.outcome.dual is not None
-            and result.upper - result.lower < (1 - _WORTH_KEEPING) * width[task.probe.coordinate]
+            (*result.probe, result.outcome.dual, result.lower, result.upper)
+            for batch in results
+            for result in batch or ()
+            if result.outcome.dual is not None
         ]
         if useful:
             relaxation, cutoff = tasks[0].relaxation, tasks[0].cutoff

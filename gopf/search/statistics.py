@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from gopf.conic.minimize import Outcome
 from gopf.tasks import BoundTask, LocalTask, ProbeTask, Task
 from gopf.workers.base import Done
 
@@ -14,6 +15,7 @@ class Statistics:
 
     conic_solves: int = 0
     failed_solves: int = 0
+    fallback_solves: int = 0
     conic_iterations: int = 0
     tightening_probes: int = 0
     local_solves: int = 0
@@ -31,13 +33,18 @@ class Statistics:
             self.local_solves += 1
         elif done.value is None:
             self.failed_solves += 1
+        elif isinstance(task, ProbeTask):
+            self.tightening_probes += len(done.value)
+            for probed in done.value:
+                self._add(probed.outcome)
         else:
-            outcome = done.value.outcome
-            self.conic_solves += outcome.solves
-            self.failed_solves += outcome.failures
-            self.conic_iterations += outcome.iterations
-            self.conic_solver_seconds += outcome.solver_seconds
-            if isinstance(task, ProbeTask):
-                self.tightening_probes += 1
-            elif outcome.loss < float("inf") and done.value.point is not None:
+            self._add(outcome := done.value.outcome)
+            if outcome.loss < float("inf") and done.value.point is not None:
                 self.largest_bound_loss = max(self.largest_bound_loss, float(outcome.loss))
+
+    def _add(self, outcome: Outcome) -> None:
+        self.conic_solves += outcome.solves
+        self.failed_solves += outcome.failures
+        self.fallback_solves += outcome.fallbacks
+        self.conic_iterations += outcome.iterations
+        self.conic_solver_seconds += outcome.solver_seconds

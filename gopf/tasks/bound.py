@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from gopf.boxes import Box
-from gopf.conic.backends import Attempt, load_backend
+from gopf.conic.backends import Attempt
 from gopf.conic.minimize import Outcome, careful_ladder, minimize
 from gopf.relaxations import Relaxation
 from gopf.tasks.relaxed import RelaxedPoint, relaxed_point
@@ -40,6 +40,9 @@ class BoundTask:
     """The share of the cost that may be lost to the safe bound while there is no target."""
     tolerance: float = 1e-8
     """The solver's own, in the first attempt."""
+    enough: float = np.inf
+    """A bound at which the solver may stop."""
+    threads: int = 1
 
     @property
     def needs(self) -> int:
@@ -49,10 +52,10 @@ class BoundTask:
         model, program = space.formulate(relaxation, self.box)
         is_dear = program.a.nnz > _DEAR_FROM
         first = Attempt(_SCALED_PRICE / self.scale.price, self.tolerance, 1e-6 if is_dear else 1e-7)
-        ladder = careful_ladder(first)
-        backend = load_backend(space.backend)
+        first = first._replace(enough=self.enough, cost=self.scale.cost, threads=self.threads)
+        ladder = space.backends.ladder(program, careful_ladder(first))
         tolerable = partial(self._tolerable_loss, is_dear=is_dear)
-        outcome = minimize(program, backend, ladder, tolerable, should_stop)
+        outcome = minimize(program, ladder, tolerable, should_stop)
         point = None
         if outcome.x is not None and outcome.dual is not None and outcome.bound < np.inf:
             point = relaxed_point(model, program, outcome.x, outcome.dual)

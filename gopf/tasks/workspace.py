@@ -1,17 +1,18 @@
 """What a process keeps from one task to the next."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from gopf.boxes import Box
 from gopf.conic import ConicProgram
-from gopf.conic.backends import load_backend
+from gopf.conic.backends.choice import Backends
 from gopf.local import LocalSolver
 from gopf.network import Network
 from gopf.relaxations import Model, Relaxation, formulate
+from gopf.relaxations.structure import structure_of
 
 ShouldStop = Callable[[], bool]
 
@@ -21,7 +22,7 @@ class Workspace:
     """What every task needs, sent to each worker once."""
 
     network: Network
-    backend: str = "clarabel"
+    backend: str = "auto"
     cuts: Sequence[Relaxation] = ()
     _last: tuple[Relaxation, object, Model, ConicProgram] | None = field(default=None, repr=False)
 
@@ -29,18 +30,24 @@ class Workspace:
     def local_solver(self) -> LocalSolver:
         return LocalSolver(self.network)
 
+    @cached_property
+    def backends(self) -> Backends:
+        return Backends(self.backend, len(self.network.pairs))
+
     def warm_up(self) -> None:
-        load_backend(self.backend)
+        self.backends.load()
 
     def formulate(
         self, relaxation: Relaxation, box: Box, cutoff: float = np.inf
     ) -> tuple[Model, ConicProgram]:
-        """The probes of one round share their constraints, so the last program is kept."""
-        key, last = (box.lower.tobytes(), box.upper.tobytes(), cutoff), self._last
+        """A bound and the probes after it share their constraints, so the last ones are kept."""
+        key, last = (box.lower.tobytes(), box.upper.tobytes()), self._last
         if last is None or last[0] is not relaxation or last[1] != key:
             model, program = formulate(self.network, box, relaxation, self.cuts)
-            last = self._last = relaxation, key, model, program.with_cutoff(cutoff)
-        return last[2:]
+            if self.backends.wants_native:
+                program = replace(program, structure=structure_of(model))
+            last = self._last = relaxation, key, model, program
+        return last[2], last[3].with_cutoff(cutoff)
 
     def __getstate__(self) -> dict[str, object]:
         return {"network": self.network, "backend": self.backend, "cuts": self.cuts}

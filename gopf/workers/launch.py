@@ -9,7 +9,7 @@ from gopf.threads import ONE_THREAD
 
 
 def start_module(
-    module: str, stdout: int | IO[bytes], stderr: IO[bytes] | None = None
+    module: str, stdout: int | IO[bytes], stderr: int | IO[bytes] | None = None
 ) -> subprocess.Popen[bytes]:
     """It imports from this process's path, and its standard input is a pipe."""
     return subprocess.Popen(

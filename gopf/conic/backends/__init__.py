@@ -1,6 +1,7 @@
 """Conic solvers. They only propose vectors; `safe_bound` decides what those prove."""
 
 import importlib
+import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, cast
 
@@ -16,6 +17,19 @@ class Attempt(NamedTuple):
     regularization: float = 1e-7
     refines: bool = False
     max_iterations: int = 100
+    enough: float = math.inf
+    """A bound at which the solve may stop."""
+    cost: float = 0.0
+    """The size of the objective's value, to which `tolerance` is relative."""
+    threads: int = 1
+
+
+class Objective(NamedTuple):
+    """One of many for a program. It ranges over about `span`; a bound below `futile` is no use."""
+
+    c: Floats
+    span: float
+    futile: float
 
 
 class Answer(NamedTuple):
@@ -28,6 +42,8 @@ class Answer(NamedTuple):
     dual: Floats
     iterations: int
     seconds: float
+    is_futile: bool = False
+    """It stopped at a feasible point below its `Objective.futile`."""
 
 
 class Backend(Protocol):
@@ -38,5 +54,5 @@ class Backend(Protocol):
 
 
 def load_backend(name: str) -> Backend:
-    """Each backend is a module of this package, imported only when it is used."""
+    """Each library's backend is a module of this package, imported only when it is used."""
     return cast(Backend, importlib.import_module(f"{__name__}.{name}"))

@@ -1,4 +1,4 @@
-"""Clarabel, the default backend."""
+"""Clarabel: the backend for tiny programs, and the fallback of the native one."""
 
 import threading
 import time

@@ -49,4 +49,5 @@ def _differences_semidefinite(model: Model, bus: Ints, base: Ints, scale: Floats
         cross = entries[1::4]
         model.squares_at_most("cone", entries[::4].real, entries[3::4].real, cross.real, cross.imag)
     else:
+        model.block_bases[model.row_blocks] = bus, base, scale
         model.semidefinite(f"block{order}", order, entries)

@@ -1,0 +1,74 @@
+"""The project's own interior-point method, `gopf.conic.interior`, as a backend."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+
+from gopf.conic.backends import Answer, Attempt, Objective
+from gopf.conic.interior.goals import Goal
+from gopf.conic.interior.machine_code import Kernels
+from gopf.conic.interior.solver import WIDENING, Found, Solver
+from gopf.conic.program import ConicProgram
+
+_FINEST_TOLERANCE = 1e-9
+_CAREFUL_WIDENING = 100 * WIDENING
+_PROBE_TOLERANCE, _PROBE_SHARE = 3e-4, 0.04
+"""A probe may fall short by this share of its span, or of its way out from the centre."""
+_PROBE_ITERATIONS = 60
+
+
+class Native:
+    """It keeps the plans of its factorizations, so a run has its own in each process."""
+
+    def __init__(self, kernels: Mapping[int, Kernels]) -> None:
+        self._solver = Solver(kernels)
+
+    def solve(
+        self, program: ConicProgram, attempt: Attempt, should_stop: Callable[[], bool]
+    ) -> Answer | None:
+        started, factor = time.perf_counter(), attempt.objective_factor
+        goal = Goal(
+            c=factor * program.c,
+            tolerance=max(attempt.tolerance, _FINEST_TOLERANCE) * (factor * attempt.cost or 1.0),
+            enough=factor * (attempt.enough - program.offset),
+            max_iterations=attempt.max_iterations,
+        )
+        widening = _CAREFUL_WIDENING if attempt.refines else WIDENING
+        (found,) = self._solver.solve(
+            program, [goal], should_stop, widening=widening, threads=attempt.threads
+        )
+        seconds = time.perf_counter() - started
+        return _answer(found, 1 / factor, seconds)
+
+    def solve_each(
+        self,
+        program: ConicProgram,
+        objectives: Sequence[Objective],
+        should_stop: Callable[[], bool],
+    ) -> list[Answer | None]:
+        """Side by side, and only as precisely as narrowing an interval needs.
+
+        Once one has shown that no point is feasible, those not yet begun are left out.
+        """
+        started = time.perf_counter()
+        goals = [
+            Goal(
+                c=c / span,
+                tolerance=_PROBE_TOLERANCE,
+                share=_PROBE_SHARE,
+                futile=futile / span,
+                max_iterations=_PROBE_ITERATIONS,
+            )
+            for c, span, futile in objectives
+        ]
+        results = self._solver.solve(program, goals, should_stop)
+        seconds = (time.perf_counter() - started) / max(sum(r is not None for r in results), 1)
+        return [
+            _answer(found, objective.span, seconds)
+            for found, objective in zip(results, objectives, strict=True)
+        ]
+
+
+def _answer(found: Found | None, unit: float, seconds: float) -> Answer | None:
+    if found is None:
+        return None
+    return Answer(found.x, unit * found.dual, found.iterations, seconds, found.is_futile)

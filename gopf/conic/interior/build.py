@@ -1,0 +1,72 @@
+"""Compiles the kernels, unless they are there: `python -m gopf.conic.interior.build`."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from filelock import FileLock
+
+from gopf.conic.interior.library import target_file
+from gopf.conic.interior.machine_code import MachineCode, link
+from gopf.errors import InputError
+from gopf.files import atomic_write
+
+_NICENESS = 10
+"""A run that goes on meanwhile keeps its cores."""
+_NOT_WRITTEN = 3
+_WORTH_A_RETRY = _NOT_WRITTEN, -1, -2, -9, -15
+"""Exit codes: a full disk, or the signals that end a process from outside."""
+
+
+def main() -> int:
+    if (target := target_file()) is None:
+        print("gopf: error: no folder can hold the kernels", file=sys.stderr)
+        return 1
+    failure = target.with_suffix(".failed")
+    with FileLock(target.with_suffix(".lock")):
+        if MachineCode.read(target) is None and not failure.exists():
+            # In a process of its own, so that even a crash is reported once and not repeated.
+            command = sys.executable, "-P", "-m", __spec__.name, str(target)
+            done = subprocess.run(command, capture_output=True)
+            if done.returncode not in (0, *_WORTH_A_RETRY):
+                failure.write_bytes(done.stderr + f"exit code {done.returncode}\n".encode())
+    print(failure if failure.exists() else target)
+    return MachineCode.read(target) is None
+
+
+def compile_to(target: Path) -> int:
+    from gopf.conic.interior.kernels.compiler import compile_kernels
+
+    code = compile_kernels()
+    _try_out(code)
+    try:
+        with atomic_write(target) as stream:
+            stream.write(code.to_bytes())
+    except InputError:
+        return _NOT_WRITTEN
+    return 0
+
+
+def _try_out(code: MachineCode) -> None:
+    """The least eigenvalue of `[[0, j], [-j, 0]]` is -1."""
+    import numpy as np
+
+    from gopf.conic import ProgramBuilder, safe_bound
+    from gopf.conic.interior.solver import Goal, Solver
+
+    builder = ProgramBuilder()
+    shift = builder.variables("shift", -2.0, 2.0)
+    builder.semidefinite("cone", 2, shift[[0] * 4] * np.eye(2).ravel() + np.array([0, 1j, -1j, 0]))
+    program = builder.build(shift)
+    solver = Solver(link(code))
+    for count in (1, 2):
+        for found in solver.solve(program, [Goal(program.c, 1e-6)] * count):
+            if found is None or not abs(safe_bound(program, found.dual) - 1) < 1e-4:
+                raise ArithmeticError("the compiled kernels give a wrong result")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 1 and hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    sys.exit(compile_to(Path(sys.argv[1])) if len(sys.argv) > 1 else main())

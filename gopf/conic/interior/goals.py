@@ -1,0 +1,62 @@
+"""What a solve is for, and so when it may stop."""
+
+import math
+from typing import NamedTuple
+
+from gopf.arrays import Floats
+from gopf.conic.interior.iteration import Measures
+
+_PATIENCE = 3
+"""Iterations in which the bound may stand still although the gap says that it should rise."""
+_CLEAR_RAY = 1e-6
+
+
+class Goal(NamedTuple):
+    """Minimize `c'x`. Values are those of `c'x`, and are best scaled so that duals are about 1.
+
+    The solve ends when its bound is within `tolerance` of the minimum, or within `share` of the
+    way that it lies below its starting value. It also ends when the bound is `enough`, and when a
+    feasible point shows that no bound can be above `futile`.
+    """
+
+    c: Floats
+    tolerance: float
+    share: float = 0.0
+    enough: float = math.inf
+    futile: float = -math.inf
+    max_iterations: int = 100
+
+
+class Pursuit:
+    """One goal's way through the iterations. `origin` is `c'x` at the middle of the ranges."""
+
+    def __init__(self, goal: Goal, origin: float) -> None:
+        self.goal, self._origin = goal, origin
+        self.iterations, self.bound = 0, -math.inf
+        self.is_over = self.is_futile = False
+        self._first_value: float | None = None
+        self._idle = 0
+
+    def observe(self, now: Measures) -> bool:
+        """Whether this iterate is the best so far."""
+        goal, value, bound = self.goal, now.value + self._origin, now.bound + self._origin
+        if not math.isfinite(value + bound + now.gap):
+            self.is_over = True
+            return False
+        if self._first_value is None:
+            self._first_value = value
+        is_empty = now.ray > _CLEAR_RAY * (now.gap + now.error)
+        if is_best := is_empty or bound > self.bound:
+            self.bound, self._idle = math.inf if is_empty else bound, 0
+        elif now.gap + now.error < (value - self.bound) / 3:
+            self._idle += 1
+        tolerance = max(goal.tolerance, goal.share * (self._first_value - self.bound))
+        self.is_futile = value + now.error < goal.futile and now.error < tolerance and not is_empty
+        self.is_over = (
+            self.bound >= goal.enough
+            or max(now.gap + now.error, value - self.bound) < tolerance
+            or self.is_futile
+            or self._idle > _PATIENCE
+            or self.iterations >= goal.max_iterations
+        )
+        return is_best

@@ -1,0 +1,184 @@
+"""Mehrotra's predictor-corrector method from an infeasible start, on one or many lanes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gopf.arrays import Floats
+from gopf.conic.interior.cones import Cones
+from gopf.conic.interior.machine_code import Kernels
+from gopf.conic.interior.prepared import Prepared
+from gopf.conic.interior.records import Vector, vector
+from gopf.conic.interior.system import System
+
+_LEAST_POWER = 1.4
+"""Mehrotra cubes the predicted progress. After a short prediction, a lower power is safer."""
+_LEAST_SHARE, _MOST_SHARE = 0.87, 0.99
+"""Of the way to the boundary that a step goes: the more, the further the prediction got."""
+_REFINEMENTS = 2
+_TOLERATED_ERROR = 0.01
+"""The share of the gap that the error of a direction may cost without being refined."""
+
+
+class Measures(NamedTuple):
+    """Of one lane's iterate. Values are measured from the middle of the ranges."""
+
+    value: float
+    bound: float
+    """What the dual proves, without the allowances of `safe_bound`."""
+    ray: float
+    """The same without the objective: if positive, no point is feasible."""
+    gap: float
+    """`s'z`."""
+    error: float
+    """What the primal residuals are worth at the duals."""
+
+
+class Point(NamedTuple):
+    u: Floats
+    s: Floats
+    z: Floats
+
+
+class Iterate:
+    """The vectors of a solve. Each lane has its own objective, and takes its own steps."""
+
+    def __init__(
+        self,
+        prepared: Prepared,
+        kernels: Mapping[int, Kernels],
+        width: int,
+        widening: float,
+        threads: int,
+    ) -> None:
+        self.prepared, self.width = prepared, width
+        self._problem, self._kernels = prepared.problem, kernels[width]
+        self._rows, unknowns = len(prepared.form.h), prepared.problem.unknowns
+        self.cones = Cones(prepared, kernels, width, threads)
+        self._system = System(prepared, kernels[width], width, threads)
+        self._s, self._z = self.cones.s, self.cones.z
+        self._q, self._u, self._r_u, self._du, self._fix, self._best_u = self._vectors(6, unknowns)
+        self._r_s, self._ds, self._dz, self._aim = self._vectors(4, self._rows)
+        self._zero, self._pull, self._spare, self._best_z = self._vectors(4, self._rows)
+        self._widening, self._factor, self._number = self._vectors(3, 1)
+        self._steps, self._measures = vector(2, width), vector(len(Measures._fields), width)
+        self._gap = np.asarray(self._measures)[Measures._fields.index("gap")]
+        self._widening[0] = widening
+
+    def step(self, lanes: Sequence[int], should_stop: Callable[[], bool]) -> bool:
+        """One iteration in these lanes, unless it is stopped first. `measure` comes before it."""
+        if not self._linearize(should_stop):
+            return False
+        is_moving = self._mask(lanes)
+
+        # Predict: how far does the step straight towards optimality get?
+        self._combine(self._zero, -1.0, self._z, self._aim)
+        self._find_direction()
+        reach = self._step_lengths(1.0).min(axis=0)
+        progress = (self._gap_after_step() / self._gap).clip(0, 1)
+
+        # Correct: aim at the central path, as far down as that step promises.
+        gap = self._gap * progress ** np.maximum(_LEAST_POWER, 3 * reach**2)
+        self.cones.take_aim(gap / self.cones.degree, self._ds, self._dz, self._aim)
+        self._find_direction()
+        self._refine(_TOLERATED_ERROR * self._gap / is_moving)
+        share = _LEAST_SHARE + (_MOST_SHARE - _LEAST_SHARE) * reach
+        self._advance(self._step_lengths(share) * is_moving)
+        return True
+
+    def step_to_centre(self, should_stop: Callable[[], bool]) -> float:
+        """One corrected Newton step to the central path at the present gap. Returns its length."""
+        if not self._linearize(should_stop):
+            return 0.0
+        mu = self._gap / self.cones.degree
+        self.cones.take_aim(mu, self._zero, self._zero, self._aim)
+        self._find_direction()
+        primal, dual = self._step_lengths(1.0)
+        self._combine(self._zero, primal * dual, self._ds, self._ds)
+        self.cones.take_aim(mu, self._ds, self._dz, self._aim)
+        self._find_direction()
+        self._refine(_TOLERATED_ERROR * self._gap)
+        self._advance(lengths := self._step_lengths(_LEAST_SHARE))
+        return float(lengths.min())
+
+    def start(self, lane: int, q: Floats, point: Point) -> None:
+        self._q[:, lane], self._u[:, lane], self._s[:, lane] = q, point.u, point.s
+        self._z[:, lane] = point.z * self.cones.is_active
+
+    def measure(self) -> list[Measures]:
+        """Also computes the residuals that the next step removes."""
+        vectors = self._q, self._u, self._s, self._z, self._widening, self._r_u, self._r_s
+        self._kernels.measure(self._problem, *vectors, self._measures)
+        return [Measures(*lane) for lane in self._measures.T.tolist()]
+
+    def point(self, lane: int) -> Point:
+        return Point(*(np.array(part[:, lane]) for part in (self._u, self._s, self._z)))
+
+    def keep(self, lanes: Sequence[int]) -> None:
+        """Remember `u` and `z` of these lanes, for `best`."""
+        self._factor[0] = self._mask(lanes)
+        for now, best in (self._u, self._best_u), (self._z, self._best_z):
+            self._kernels.copy_where(len(now), self._factor, now, best)
+
+    def best(self, lane: int) -> tuple[Floats, Floats]:
+        return np.array(self._best_u[:, lane]), np.array(self._best_z[:, lane])
+
+    def _linearize(self, should_stop: Callable[[], bool]) -> bool:
+        self.cones.scale()
+        self.cones.respond(self._zero, self._r_s, self._pull)
+        return self._system.factorize(self.cones.scaling, should_stop)
+
+    def _find_direction(self) -> None:
+        """Solve `K du + G'dz = r_u`, `G du + ds = r_s` and `dz + D ds = aim`."""
+        kernels, g = self._kernels, self._problem.g
+        self._combine(self._aim, 1.0, self._pull, self._dz)
+        self._du[:] = self._r_u
+        kernels.subtract_transposed(self._du, g, self._dz, 0, self._rows)
+        self._system.solve(self._du)
+        kernels.subtract_product(self._r_s, g, self._du, self._ds)
+        self.cones.respond(self._aim, self._ds, self._dz)
+
+    def _refine(self, tolerated: Floats) -> None:
+        """Only the first of the three equations is off, and its error would weaken the bound."""
+        kernels, problem, fix = self._kernels, self._problem, self._fix
+        for _ in range(_REFINEMENTS):
+            kernels.subtract_product(self._r_u, problem.coupling, self._du, fix)
+            kernels.subtract_transposed(fix, problem.g, self._dz, 0, self._rows)
+            kernels.weigh_residual(problem, fix, self._u, self._number)
+            if not (is_off := self._number[0] > tolerated).any():
+                return
+            self._system.solve(fix)
+            fix *= is_off  # so that a lane's way does not depend on its neighbours
+            kernels.subtract_product(self._zero, problem.g, fix, self._spare)
+            self.cones.respond(self._dz, self._spare, self._dz)
+            self._combine(self._ds, 1.0, self._spare, self._ds)
+            self._combine(self._du, 1.0, fix, self._du)
+
+    def _step_lengths(self, share: Floats | float) -> Floats:
+        """The primal and the dual one: this `share` of the way to the boundary, and at most 1."""
+        for side, (v, dv) in enumerate(((self._s, self._ds), (self._z, self._dz))):
+            self._steps[side] = share * self.cones.longest_step(v, dv, 1 / share)
+        return np.array(self._steps)
+
+    def _gap_after_step(self) -> Floats:
+        vectors = self._s, self._ds, self._z, self._dz, self._steps, self._number
+        self._kernels.gap_after(self._rows, *vectors)
+        return np.array(self._number[0])
+
+    def _advance(self, lengths: Floats) -> None:
+        self._steps[:] = lengths
+        self._kernels.advance(self._problem, self._steps, self._du, self._u)
+        self._combine(self._s, lengths[0], self._ds, self._s)
+        self._combine(self._z, lengths[1], self._dz, self._z)
+
+    def _combine(self, base: Vector, factor: Floats | float, other: Vector, out: Vector) -> None:
+        """`out = base + factor other`."""
+        self._factor[0] = factor
+        self._kernels.combine(len(out), base, self._factor, other, out)
+
+    def _mask(self, lanes: Sequence[int]) -> Floats:
+        return np.array([float(lane in lanes) for lane in range(self.width)])
+
+    def _vectors(self, count: int, length: int) -> list[Vector]:
+        return [vector(length, self.width) for _ in range(count)]

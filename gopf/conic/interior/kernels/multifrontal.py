@@ -1,0 +1,134 @@
+"""The multifrontal factorization of `K + G'DG`, and solves with it."""
+
+from gopf.conic.interior.kernels.assembly import assemble
+from gopf.conic.interior.kernels.dense import eliminate_pivots, register_count
+from gopf.conic.interior.kernels.language import (
+    entries_per_register,
+    entry,
+    kernel,
+    registers,
+    total_like,
+)
+from gopf.conic.interior.records import (
+    LANES,
+    PADDING,
+    Desk,
+    Elements,
+    Factor,
+    Fronts,
+    Lists,
+    Scaling,
+    Vector,
+)
+
+
+@entry(1, LANES)
+def factorize(
+    factor: Factor, elements: Elements, scaling: Scaling, desk: Desk, pieces: Lists, piece: int
+) -> None:
+    """The fronts of one piece of the tree. The pieces below it must be done."""
+    fronts, values = factor.fronts, factor.values
+    for f in range(pieces.start[piece], pieces.start[piece + 1]):
+        front = pieces.item[f]
+        pivots, height = _shape(fronts, front)
+        _lay_out(fronts, front, desk, values)
+        assemble(elements, scaling, fronts, front, desk, values)
+        sizes = values[fronts.update[front] + (height - pivots) * (height - pivots + PADDING) :]
+        for i in range(height):
+            sizes[i] = values[desk.column[i] + i] * fronts.sign[_rows(fronts, front)[i]]
+        for c in range(fronts.children.start[front], fronts.children.start[front + 1]):
+            _add_child(fronts, fronts.children.item[c], desk, values, sizes)
+        eliminate_pivots(factor, front, desk, sizes)
+
+
+@kernel
+def _shape(fronts: Fronts, front: int) -> tuple[int, int]:
+    starts = fronts.rows.start
+    return fronts.first[front + 1] - fronts.first[front], starts[front + 1] - starts[front]
+
+
+@kernel
+def _rows(fronts: Fronts, front: int) -> Vector:
+    return fronts.rows.item[fronts.rows.start[front] :]
+
+
+@kernel
+def _lay_out(fronts: Fronts, front: int, desk: Desk, values: Vector) -> None:
+    (pivots, height), rows = _shape(fronts, front), _rows(fronts, front)
+    for j in range(height):
+        desk.local[rows[j]] = j
+        if j < pivots:
+            desk.column[j] = fronts.panel[front] + j * (height + PADDING)
+        else:
+            desk.column[j] = (
+                fronts.update[front] + (j - pivots) * (height - pivots + PADDING) - pivots
+            )
+        column = registers(values[desk.column[j] + j :])
+        for i in range(register_count(values, height - j)):
+            column[i] = 0.0
+        for i in range(1, entries_per_register(values)):
+            values[desk.column[j] + height + i - 1] = 0.0
+
+
+@kernel
+def _add_child(fronts: Fronts, child: int, desk: Desk, values: Vector, sizes: Vector) -> None:
+    pivots, height = _shape(fronts, child)
+    count, rows, places = height - pivots, _rows(fronts, child)[pivots:], desk.places
+    update = values[fronts.update[child] :]
+    for i in range(count):
+        places[i] = desk.local[rows[i]]
+        sizes[places[i]] += update[count * (count + PADDING) + pivots + i]
+    for j in range(count):
+        source, target = update[j * (count + PADDING) :], values[desk.column[places[j]] :]
+        for i in range(j, count):
+            target[places[i]] += source[i]
+
+
+@entry(1, LANES)
+def solve(factor: Factor, desk: Desk, x: Vector) -> None:
+    """Replace `x` by `inverse(L S L') x`."""
+    for front in range(factor.fronts.count):
+        _forward(factor, front, desk.scratch, x)
+    for front in range(factor.fronts.count - 1, -1, -1):
+        _backward(factor, front, desk.scratch, x)
+
+
+@kernel
+def _forward(factor: Factor, front: int, part: Vector, x: Vector) -> None:
+    fronts = factor.fronts
+    (pivots, height), rows = _shape(fronts, front), _rows(fronts, front)
+    own, panel = x[fronts.first[front] :], factor.values[fronts.panel[front] :]
+    pushed, count = registers(part), register_count(x, height - pivots)
+    for i in range(count):
+        pushed[i] = 0.0
+    for p in range(pivots):
+        column = panel[p * (height + PADDING) :]
+        known, below = own[p] * column[p], registers(column[pivots:])
+        own[p] = known if p < fronts.variables[front] else -known
+        for i in range(p + 1, pivots):
+            own[i] -= known * column[i]
+        for i in range(count):
+            pushed[i] += known * below[i]
+    for i in range(pivots, height):
+        x[rows[i]] -= part[i - pivots]
+
+
+@kernel
+def _backward(factor: Factor, front: int, part: Vector, x: Vector) -> None:
+    fronts = factor.fronts
+    (pivots, height), rows = _shape(fronts, front), _rows(fronts, front)
+    own, panel = x[fronts.first[front] :], factor.values[fronts.panel[front] :]
+    known, count = registers(part), register_count(x, height - pivots)
+    if count:
+        known[count - 1] = 0.0
+    for i in range(pivots, height):
+        part[i - pivots] = x[rows[i]]
+    for p in range(pivots - 1, -1, -1):
+        column = panel[p * (height + PADDING) :]
+        pulled, below = 0.0, registers(column[pivots:])
+        for i in range(count):
+            pulled += known[i] * below[i]
+        rest = own[p] - total_like(pulled, x)
+        for i in range(pivots - 1, p, -1):
+            rest -= own[i] * column[i]
+        own[p] = rest * column[p]

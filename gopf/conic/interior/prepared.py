@@ -1,0 +1,76 @@
+"""A program in the order of its factorization, as the records that the kernels read."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from gopf.arrays import Floats
+from gopf.conic.interior.analysis import Analysis
+from gopf.conic.interior.pattern import Pattern, frame_starts
+from gopf.conic.interior.records import ConeList, Elements, Lists, Problem, Rows
+
+_PROXIMITY = 1e-8
+"""Added to each variable's diagonal. It damps steps along which no cone has any curvature."""
+_DUAL_PROXIMITY = 1e-14
+"""Taken off each equality's, in case it depends on the others."""
+
+
+class Prepared:
+    """The unknowns `u` are the variables and the equalities' multipliers, mixed.
+
+    With `K = [[0, E'], [E, 0]]` and `q = (-c, f)`, optimality reads `K u + G'z = q`.
+    """
+
+    def __init__(self, pattern: Pattern, analysis: Analysis) -> None:
+        self.form, self.analysis, self.atoms = pattern.form, analysis, pattern.atoms
+        form, layout, position = self.form, self.form.layout, analysis.position
+        sign = analysis.fronts.sign
+        e = form.e.tocoo()
+        ends = position[form.variables + e.row], position[e.col]
+        places = np.concatenate(ends), np.concatenate(ends[::-1])
+        coupling = sparse.csr_array((np.tile(e.data, 2), places), shape=(len(sign),) * 2)
+        self.problem = Problem(
+            unknowns=len(sign),
+            g=self._by_position(form.g),
+            h=form.h,
+            interior=layout.interior * (np.arange(len(form.h)) >= form.bound_rows),
+            bound_rows=form.bound_rows,
+            coupling=Rows.of(coupling),
+            spread=self._by_position(form.spread),
+            sign=sign,
+        )
+        cliques, home = analysis.place(pattern)
+        round_cones, blocks, terms = layout.second_order, layout.hermitian, pattern.terms
+        first_block = layout.linear + len(round_cones.size)
+        self.elements = Elements(
+            g=self.problem.g,
+            coupling=self.problem.coupling,
+            regularization=np.where(sign > 0, _PROXIMITY, -_DUAL_PROXIMITY),
+            linear_in=analysis.by_front(home[: layout.linear]),
+            second_order=ConeList(
+                len(round_cones.size), round_cones.start, round_cones.size, round_cones.start
+            ),
+            second_order_support=Lists(
+                len(round_cones.size), cliques.start[layout.linear :], cliques.item
+            ),
+            second_order_in=analysis.by_front(home[layout.linear : first_block]),
+            hermitian=ConeList(len(blocks.size), blocks.start, blocks.order, frame_starts(blocks)),
+            terms=replace(terms, real=position[terms.real], imag=position[terms.imag]),
+            hermitian_in=analysis.by_front(home[first_block : layout.cones]),
+        )
+
+    def right_side(self, c: Floats) -> Floats:
+        """`q` for an objective in the program's own variables."""
+        return np.concatenate([-self.form.cost(c), self.form.f])[self.analysis.order]
+
+    def solution(self, u: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """The program's own variables and duals."""
+        y, multipliers = np.split(u[self.analysis.position], [self.form.variables])
+        return self.form.point(y), self.form.dual(multipliers, z)
+
+    def _by_position(self, matrix: sparse.csr_array) -> Rows:
+        parts = matrix.data.copy(), self.analysis.position[matrix.indices], matrix.indptr
+        moved = sparse.csr_array(parts, shape=(matrix.shape[0], len(self.analysis.order)))
+        moved.sort_indices()
+        return Rows.of(moved)

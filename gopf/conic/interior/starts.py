@@ -1,0 +1,44 @@
+"""Points inside the cones from which an iteration begins."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gopf.conic.interior.iteration import Iterate, Point
+from gopf.conic.interior.prepared import Prepared
+
+_SHARE_OF_RANGE, _LEAST_SLACK = 0.05, 0.01
+_MOST_CENTRING_STEPS = 60
+_CENTRED = 0.9
+"""A Newton step this long shows that the centre is near."""
+_CENTRE_MU = 1e-3
+"""`s z` on each row at the start from the centre, for objectives that range over about 1."""
+
+
+def cold_start(prepared: Prepared) -> Point:
+    """The middle of the ranges, with each slack as large as its cone's rows tend to be."""
+    form, layout = prepared.form, prepared.form.layout
+    size = _SHARE_OF_RANGE * (abs(form.g) @ np.minimum(form.half, 1.0)) + np.abs(form.h)
+    largest = np.full(layout.cones, _LEAST_SLACK)
+    np.maximum.at(largest, layout.owner, size)
+    slack = largest[layout.owner]
+    slack[: form.bound_rows] = form.h[: form.bound_rows]
+    u = np.zeros(prepared.problem.unknowns)
+    return Point(u, layout.interior * slack, layout.interior / slack)
+
+
+def find_centre(iterate: Iterate, start: Point, should_stop: Callable[[], bool]) -> Point | None:
+    """Near the analytic centre, where the central paths of all objectives begin."""
+    prepared = iterate.prepared
+    iterate.start(0, prepared.right_side(np.zeros(len(prepared.form.middle))), start)
+    length = 0.0
+    for _ in range(_MOST_CENTRING_STEPS):
+        (now,) = iterate.measure()
+        if not now.ray <= 0 or should_stop():
+            break
+        if length >= _CENTRED:
+            u, s, z = iterate.point(0)
+            scale = _CENTRE_MU * iterate.cones.degree / now.gap
+            return Point(np.where(prepared.problem.sign > 0, u, scale * u), s, scale * z)
+        length = iterate.step_to_centre(should_stop)
+    return None

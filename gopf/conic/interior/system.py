@@ -1,0 +1,68 @@
+"""The condensed Newton system `(K + G'DG) du = r`."""
+
+import ctypes
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from gopf.conic.interior.machine_code import Kernels
+from gopf.conic.interior.prepared import Prepared
+from gopf.conic.interior.records import PADDING, Desk, Factor, Scaling, Vector, integers, vector
+from gopf.conic.interior.threads import share_out
+
+
+class System:
+    def __init__(self, prepared: Prepared, kernels: Kernels, width: int, threads: int) -> None:
+        self._prepared, self._kernels = prepared, kernels
+        analysis, elements = prepared.analysis, prepared.elements
+        blas = [_blas_address(name) if width == 1 else 0 for name in ("dgemm", "dsyrk")]
+        self._factor = Factor(analysis.fronts, vector(analysis.storage, width), *blas)
+        cones = elements.second_order
+        support = np.diff(elements.second_order_support.start[: cones.count + 1])
+        room = max(analysis.tallest + PADDING, int((support * cones.size).max(initial=0)))
+        tall, unknowns = analysis.tallest, len(analysis.order)
+        self._desks = [
+            Desk(
+                integers(tall),
+                integers(unknowns),
+                integers(unknowns),
+                integers(tall),
+                vector(room, width),
+            )
+            for _ in range(threads)
+        ]
+
+    def factorize(self, scaling: Scaling, should_stop: Callable[[], bool]) -> bool:
+        """Whether it got to the end. A large one is polled between the pieces of its tree."""
+        analysis, elements = self._prepared.analysis, self._prepared.elements
+        is_stopped = False
+
+        def one_piece(piece: int, thread: int) -> None:
+            nonlocal is_stopped
+            is_stopped = is_stopped or (thread == 0 and should_stop())
+            if not is_stopped:
+                desk = self._desks[thread]
+                self._kernels.factorize(
+                    self._factor, elements, scaling, desk, analysis.pieces, piece
+                )
+
+        for wave in analysis.waves:
+            share_out(one_piece, wave, len(self._desks))
+        return not is_stopped
+
+    def solve(self, x: Vector) -> None:
+        """In place."""
+        self._kernels.solve(self._factor, self._desks[0], x)
+
+
+@cache
+def _blas_address(name: str) -> int:
+    """SciPy offers its BLAS to compiled code in capsules."""
+    from scipy.linalg import cython_blas
+
+    capsule = cython_blas.__pyx_capi__[name]
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    label = name_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    return pointer_of(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, label)
