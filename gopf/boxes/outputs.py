@@ -32,18 +32,19 @@ def output_ranges(network: EnclosedNetwork, vm_max: Floats, opening: Opening) ->
 
     At any price, each output has a best value. If one lies above its own and another below, moving
     both towards them costs nothing more. So some optimal point has all on one side, and there no
-    output opposes another by more than its best value.
+    output opposes another by more than its best value. One that cannot be moved may go any distance.
     """
     plain, balance = network.plain, balance_of_outputs(network)
     units = plain.generators
     limits = Interval(np.append(units.pg_min, units.qg_min), np.append(units.pg_max, units.qg_max))
     room = np.tile(_largest_injections(network, vm_max), 2)[balance]
-    open_below, open_above = (side & _can_move(plain) for side in opening(plain, limits, room))
-    best = np.where(open_below | open_above, _best_values(plain, limits, open_below, open_above), 0)
+    can_move = _can_move(plain)
+    open_below, open_above = (side & can_move for side in opening(plain, limits, room))
+    best = np.where(can_move, _best_values(plain, limits, open_below, open_above), np.inf)
 
     def reach(opposed: Floats, is_open: Mask) -> Floats:
         opposed = np.maximum(opposed, 0)
-        settled = room + _sum_of_others(balance, np.where(is_open, best, opposed))
+        settled = room + _sum_of_others(balance, np.where(is_open, best, opposed).clip(max=opposed))
         return np.minimum(np.maximum(settled, best), room + _sum_of_others(balance, opposed))
 
     lower = np.maximum(limits.lower, -reach(limits.upper, open_above))

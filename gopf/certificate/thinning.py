@@ -5,13 +5,14 @@ thinned dual proves, since the rows of later steps depend on that.
 """
 
 from math import ceil, isqrt, sqrt
+from typing import Protocol
 
 import numpy as np
 
 from gopf.arrays import Floats
 from gopf.conic import Cone, ConicProgram, safe_bound
 
-PROBE_LOSS, BOUND_LOSS = 0.02, 1e-7
+_PROBE_LOSS, _BOUND_LOSS = 0.02, 1e-7
 """The most that thinning may take: of an interval's width, and of the cost. It mostly takes a
 third. Halving either adds a bit to each entry that is not zero."""
 _COARSENESS = 12
@@ -20,44 +21,45 @@ _SLACK_WEIGHT = 0.02
 _ATTEMPTS, _REFINEMENT = 6, 8
 
 
+class Proven(Protocol):
+    """`bound` is what `dual` proves."""
+
+    bound: float
+    dual: Floats | None
+
+
 class Thinner:
     """Keeps the steps of the last rows it saw, which the probes of a round share."""
 
     def __init__(self) -> None:
         self._last: tuple[object, Floats] | None = None
 
-    def thinned(
-        self, program: ConicProgram, dual: Floats, bound: float, loss: float
-    ) -> tuple[Floats, float]:
-        """A short dual that proves at least `bound - loss`, and what it proves; else `dual` itself."""
-        aim = loss
-        if bound == np.inf:  # a proof of emptiness has no scale but its own
-            aim = 1e-3 * float(np.abs(dual) @ (1 / self._steps(program))) / len(dual)
-        for attempt in range(_ATTEMPTS if aim > 0 else 0):
-            (short,) = self.rounded(program, dual[None], np.array([aim / _REFINEMENT**attempt]))
-            proved = safe_bound(program, short)
-            if proved == np.inf or proved >= bound - loss:
-                return short, proved
-        return dual, bound
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Thinner, ()
 
-    def rounded(self, program: ConicProgram, duals: Floats, losses: Floats) -> Floats:
-        """Each row of `duals` on a grid of powers of two that usually costs less than its loss."""
-        steps = _power_of_two(losses)[:, None] * self._steps(program)
-        exact = duals / steps
-        counts = np.rint(exact)
-        for block, rows in program.spans():
-            if block.cone is Cone.NONNEGATIVE:
-                counts[:, rows] *= exact[:, rows] > 1
-            elif block.cone is Cone.SECOND_ORDER:
-                # A head on the cone's boundary need not be stored: projection puts it back.
-                head, *parts = (counts[:, rows][:, k :: block.size] for k in range(block.size))
-                head *= head > np.sqrt(sum(part**2 for part in parts)) + 1.5
-            elif block.cone is Cone.HERMITIAN:
-                # Lifted above the noise, a block stays definite and needs no eigenvalues.
-                order = isqrt(block.size)
-                diagonal = rows.start + block.size * np.arange(block.cones)[:, None]
-                counts[:, (diagonal + np.arange(order)).ravel()] += ceil(0.6 * sqrt(order) + 0.5)
-        return counts * steps
+    def thin_bound(self, program: ConicProgram, proven: Proven, cost: float, target: float) -> None:
+        """The bound stays on its side of `target`; `cost` is the size of the objective."""
+        distance = abs(target - proven.bound) if proven.bound < np.inf else np.inf
+        self._thin(program, proven, min(_BOUND_LOSS * cost, distance / 10))
+
+    def thin_probe(self, program: ConicProgram, proven: Proven, span: float, futile: float) -> None:
+        """The objective ranges over `span`, and a bound below `futile` will not be kept."""
+        if proven.bound > futile:
+            self._thin(program, proven, min(_PROBE_LOSS * span, (proven.bound - futile) / 2))
+
+    def _thin(self, program: ConicProgram, proven: Proven, loss: float) -> None:
+        """The dual stays as it is if no short one proves at least `bound - loss`."""
+        if (dual := proven.dual) is None:
+            return
+        steps, aim = self._steps(program), loss
+        if proven.bound == np.inf:  # a proof of emptiness has no scale but its own
+            aim = 1e-3 * float(np.abs(dual) @ (1 / steps)) / len(dual)
+        for attempt in range(_ATTEMPTS if aim > 0 else 0):
+            short = _rounded(program, dual, _power_of_two(aim / _REFINEMENT**attempt) * steps)
+            bound = safe_bound(program, short)
+            if bound >= proven.bound - loss:
+                proven.dual, proven.bound = short, bound
+                return
 
     def _steps(self, program: ConicProgram) -> Floats:
         """For a loss of 1. An error in a dual costs as much as its row varies over the ranges."""
@@ -72,6 +74,23 @@ class Thinner:
         return self._last[1]
 
 
-def _power_of_two(values: Floats) -> Floats:
+def _rounded(program: ConicProgram, dual: Floats, steps: Floats) -> Floats:
+    exact = dual / steps
+    counts = np.rint(exact)
+    for block, rows in program.spans():
+        cones = counts[rows].reshape(block.cones, block.size)
+        if block.cone is Cone.NONNEGATIVE:
+            counts[rows] *= exact[rows] > 1
+        elif block.cone is Cone.SECOND_ORDER:
+            # A head on the cone's boundary need not be stored: projection puts it back.
+            cones[:, 0] *= cones[:, 0] > np.linalg.norm(cones[:, 1:], axis=1) + 1.5
+        elif block.cone is Cone.HERMITIAN:
+            # Lifted above the noise, a block stays definite and needs no eigenvalues.
+            order = isqrt(block.size)
+            cones[:, :order] += ceil(0.6 * sqrt(order) + 0.5)
+    return counts * steps
+
+
+def _power_of_two(values: Floats | float) -> Floats:
     """The nearest."""
     return np.ldexp(1.0, np.frexp(values * sqrt(0.5))[1])

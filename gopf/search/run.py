@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 
 from threadpoolctl import threadpool_limits
 
+from gopf.certificate.thinning import Thinner
 from gopf.network import Network
 from gopf.options import Options
 from gopf.search.context import Context
@@ -31,7 +32,8 @@ def run_search(
     observe: Callable[[Event], object],
 ) -> tuple[Context, str]:
     """The final state, and why the search ended."""
-    space = Workspace(network, options.backend, options.cuts)
+    thinner = Thinner() if options.certificate or options.checkpoint else None
+    space = Workspace(network, options.backend, options.cuts, thinner)
     space.warm_up()
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))

@@ -60,6 +60,8 @@ class BoundTask:
         if outcome.x is not None and outcome.dual is not None and outcome.bound < np.inf:
             point = relaxed_point(model, program, outcome.x, outcome.dual)
         outcome.x = None
+        if space.thinner is not None:
+            space.thinner.thin_bound(program, outcome, self.scale.cost, self.target)
         return Bounded(outcome, point, len(program.b), len(program.c))
 
     def _tolerable_loss(self, bound: float, is_dear: bool) -> float:

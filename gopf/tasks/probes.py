@@ -68,6 +68,8 @@ class ProbeTask:
             if not is_done and not should_stop():
                 outcome = self._solve_alone(space, program, objectives[place], outcome, should_stop)
             if outcome is not None and outcome.solves:
+                if space.thinner is not None:
+                    space.thinner.thin_probe(program, outcome, *objectives[place][1:])
                 results.append(self._narrowed(model, probe, outcome))
                 if results[-1].lower > results[-1].upper:
                     break

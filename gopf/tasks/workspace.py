@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gopf.boxes import Box
+from gopf.certificate.thinning import Thinner
 from gopf.conic import ConicProgram
 from gopf.conic.backends.choice import Backends
 from gopf.local import LocalSolver
@@ -24,6 +25,8 @@ class Workspace:
     network: Network
     backend: str = "auto"
     cuts: Sequence[Relaxation] = ()
+    thinner: Thinner | None = None
+    """Only a run that writes its proof has one."""
     _last: tuple[Relaxation, object, Model, ConicProgram] | None = field(default=None, repr=False)
 
     @cached_property
@@ -50,4 +53,4 @@ class Workspace:
         return last[2], last[3].with_cutoff(cutoff)
 
     def __getstate__(self) -> dict[str, object]:
-        return {"network": self.network, "backend": self.backend, "cuts": self.cuts}
+        return {name: vars(self)[name] for name in ("network", "backend", "cuts", "thinner")}
