@@ -35,11 +35,15 @@ def balance_narrowings(network: Network, box: Box) -> list[Narrowing]:
     count, own, mutual = len(buses), network.self_admittance, network.mutual_admittance
     pair = np.tile(np.arange(len(pairs)), 4)
     is_reversed = np.tile(np.repeat([False, True], len(pairs)), 2)
-    balance = np.concatenate([pairs.bus_fr, pairs.bus_to, count + pairs.bus_fr, count + pairs.bus_to])
+    balance = np.concatenate(
+        [pairs.bus_fr, pairs.bus_to, count + pairs.bus_fr, count + pairs.bus_to]
+    )
     fed = np.concatenate([generators.bus, count + generators.bus])
 
     angle, drop = box.angle.at(pair).negated(is_reversed), box.drop.at(pair).negated(is_reversed)
-    is_known = np.tile(box.vm.lower > 0, 2) & (np.bincount(balance, drop.lower < -0.99, 2 * count) == 0)
+    is_known = np.tile(box.vm.lower > 0, 2) & (
+        np.bincount(balance, drop.lower < -0.99, 2 * count) == 0
+    )
     floored = (np.maximum(end, -0.99) for end in (drop.upper, drop.lower))
     ratio = Interval(*(np.sqrt((1 - end) / (1 + end)) for end in floored))
     w = Interval(*(np.where(is_known, np.tile(end, 2), 1.0) for end in box.vm)).squared()

@@ -27,17 +27,21 @@ def balance_of_outputs(network: Network) -> Ints:
     return np.concatenate([bus, len(network.buses) + bus])
 
 
-def output_ranges(network: EnclosedNetwork, vm_max: Floats, opening: Opening) -> Interval:
+def output_ranges(
+    network: EnclosedNetwork, vm_max: Floats, opening: Opening, across: Floats | float = np.inf
+) -> Interval:
     """The generators' limits, cut to what the bus can take plus what the others there can give.
 
     At any price, each output has a best value. If one lies above its own and another below, moving
     both towards them costs nothing more. So some optimal point has all on one side, and there no
     output opposes another by more than its best value. One that cannot be moved may go any distance.
+
+    `across` limits `|V_fr - V_to|` of the branches that are not transformers.
     """
     plain, balance = network.plain, balance_of_outputs(network)
     units = plain.generators
     limits = Interval(np.append(units.pg_min, units.qg_min), np.append(units.pg_max, units.qg_max))
-    room = np.tile(_largest_injections(network, vm_max), 2)[balance]
+    room = np.tile(_largest_injections(network, vm_max, across), 2)[balance]
     can_move = _can_move(plain)
     open_below, open_above = (side & can_move for side in opening(plain, limits, room))
     best = np.where(can_move, _best_values(plain, limits, open_below, open_above), np.inf)
@@ -58,16 +62,18 @@ def output_ranges(network: EnclosedNetwork, vm_max: Floats, opening: Opening) ->
     return Interval(lower, upper)
 
 
-def _largest_injections(network: EnclosedNetwork, vm_max: Floats) -> Floats:
+def _largest_injections(network: EnclosedNetwork, vm_max: Floats, across: Floats | float) -> Floats:
     """A limit on the magnitude of the power that each bus can take from its generators."""
     buses, branches, vm = network.buses, network.branches, enclosed(vm_max)
     y = branches.admittances
     total = np.abs(buses.pd + 1j * buses.qd) + np.abs(buses.gs + 1j * buses.bs) * vm**2
+    series = enclosed(across) / np.abs(branches.r + 1j * branches.x)
     for near, far, own, mutual in (
         (branches.bus_fr, branches.bus_to, y.ff, y.ft),
         (branches.bus_to, branches.bus_fr, y.tt, y.tf),
     ):
         flow = ceiling(vm[near] * (np.abs(own) * vm[near] + np.abs(mutual) * vm[far]))
+        flow = np.minimum(flow, ceiling(vm[near] * (series + np.abs(branches.charging) * vm[near])))
         limit = np.minimum(flow, network.plain.branches.rate)
         total = total + np.bincount(near, enclosed(limit), len(buses))
     return ceiling(total) * ROOM

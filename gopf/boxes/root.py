@@ -5,10 +5,12 @@ import numpy as np
 from gopf.arrays import Floats, Ints
 from gopf.boxes.box import Box, Interval
 from gopf.boxes.outputs import Opening, beyond_reach, output_ranges
+from gopf.boxes.switches import narrowed_across, voltages_across
 from gopf.boxes.voltages import highest_voltages
 from gopf.errors import CaseError
 from gopf.network import Network
 from gopf.network.enclosed import EnclosedNetwork
+from gopf.network.scaling import Scaling
 
 _HALF_TURN = np.pi * (1 + 1e-9)
 _LARGEST_ANGLE = 1e6
@@ -19,12 +21,14 @@ _PLAUSIBLE_VOLTAGE = 3.0
 """A higher limit is taken to stand for none, and is lowered if a proof allows it."""
 
 
-def root_box(network: Network) -> Box:
+def root_box(network: Network, scaling: Scaling | None = None) -> Box:
     """A box that holds an optimal point, if the case has a feasible one."""
-    return derive_root(network, _PLAUSIBLE_VOLTAGE, beyond_reach)
+    return derive_root(network, scaling or network.scaling, _PLAUSIBLE_VOLTAGE, beyond_reach)
 
 
-def derive_root(network: Network, plausible_voltage: float, opening: Opening) -> Box:
+def derive_root(
+    network: Network, scaling: Scaling, plausible_voltage: float, opening: Opening
+) -> Box:
     """The arguments only say where to look for narrower limits; any are valid."""
     buses, branches = network.buses, network.branches
     _refuse("bus", buses.id, "its load", np.abs(buses.pd) + np.abs(buses.qd), _LARGEST)
@@ -37,11 +41,15 @@ def derive_root(network: Network, plausible_voltage: float, opening: Opening) ->
         enclosed = EnclosedNetwork.of(network)
         vm = Interval(buses.vm_min, highest_voltages(enclosed, plausible_voltage))
         _refuse("bus", buses.id, "Vmax", vm.upper, _LARGEST)
-        output = output_ranges(enclosed, vm.upper, opening)
-    largest = np.abs(output).max(axis=0) * (output.lower <= output.upper)
+        drop = Interval(np.full(len(network.pairs), -1.0), np.full(len(network.pairs), 1.0))
+        box = Box.of(vm, angle_ranges(network), drop, output_ranges(enclosed, vm.upper, opening))
+        if (is_switch := scaling.switches(network)).any() and not box.is_empty:
+            across = voltages_across(enclosed, box, is_switch)
+            output = output_ranges(enclosed, vm.upper, opening, across)
+            box = narrowed_across(network, Box.of(vm, box.angle, drop, output), across)
+    largest = np.abs(box.output).max(axis=0) * (box.output.width >= 0)
     _refuse("gen row", np.tile(network.generators.row, 2), "a limit", largest, _LARGEST)
-    drop = Interval(np.full(len(network.pairs), -1.0), np.full(len(network.pairs), 1.0))
-    return Box.of(vm, angle_ranges(network), drop, output)
+    return box
 
 
 def angle_ranges(network: Network) -> Interval:

@@ -23,7 +23,7 @@ def highest_voltages(network: EnclosedNetwork, plausible: float) -> Floats:
     given = network.plain.buses.vm_max
     known = np.where(given > plausible, np.inf, given)
     while (unknown := np.isinf(known)).any():
-        for rule in (_own_balance, _ratings, _group_balance, _neighbours_balance):
+        for rule in (_own_balance, _ratings, _group_balance, _neighbours_balance, _one_balance):
             if (is_derived := unknown & np.isfinite(derived := rule(network, known))).any():
                 known = np.where(is_derived, np.minimum(derived * ROOM, given), known)
                 break
@@ -48,6 +48,23 @@ def _own_balance(network: EnclosedNetwork, known: Floats) -> Floats:
     terms = np.abs(np.concatenate([y.ft, y.tf])) * enclosed(known[far])
     pull = np.bincount(bus, terms, len(known))
     return _larger_root(np.abs(network.self_admittance), pull, _injections(network))
+
+
+def _one_balance(network: EnclosedNetwork, known: Floats) -> Floats:
+    """The same for the active or the reactive balance alone, since the other may be unlimited."""
+    buses, units, own = network.buses, network.generators, network.self_admittance
+    bus, far = _ends(network.pairs.bus_fr, network.pairs.bus_to)
+    pull = np.bincount(bus, np.abs(network.mutual_admittance) * enclosed(known[far]), len(known))
+    limits = np.full(len(known), np.inf)
+    for draw, load, lower, upper in (
+        (own.real, buses.pd, units.pg_min, units.pg_max),
+        (-own.imag, buses.qd, units.qg_min, units.qg_max),
+    ):
+        # A bus that draws with rising voltage is only held back by the upper limits.
+        limit = np.abs(np.where(nominal(draw)[units.bus] > 0, upper, lower))
+        supply = np.abs(load) + np.bincount(units.bus, limit, len(known))
+        limits = np.minimum(limits, _larger_root(np.abs(draw), pull, supply))
+    return limits
 
 
 def _ratings(network: EnclosedNetwork, known: Floats) -> Floats:

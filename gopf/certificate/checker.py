@@ -17,6 +17,7 @@ from gopf.gaps import finite, relative_gap
 from gopf.network import Network, OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, violations
 from gopf.network.enclosed import EnclosedNetwork, enclosed_point
+from gopf.network.scaling import Scaling
 from gopf.relaxations import Model, Probes, Recipe
 from gopf.relaxations.recipe import state_problem
 
@@ -59,7 +60,7 @@ def _require(condition: object, failure: str) -> None:
 
 
 def check_certificate(network: Network, path: StrPath) -> Verdict:
-    """Raises `InputError` only if the file cannot be opened or has another format version."""
+    """Raises `InputError` only if the file cannot be opened or is from a later gopf."""
     return Checker(network).run(path)
 
 
@@ -160,18 +161,18 @@ class Checker:
         if definition is None or definition.recipe is None:
             raise _Unproved("its relaxation is not a built-in one")
         if last is None or last[0] is not definition or last[1] is not box:
-            cost = format1.generation_cost if definition.edition == 1 else None
-            model = state_problem(Model(self._enclosed, box.enclosed()), definition.recipe, cost)
+            scaling = definition.scaling or format1.scaling(self.network)
+            model = Model(self._enclosed, box.enclosed(), scaling)
+            state_problem(model, definition.recipe)
             last = self._last = definition, box, model, model.enclose(model.cost)
         return last[2:]
 
     def _subject(self, step: steps.Subject) -> None:
-        _require(1 <= step.edition <= steps.EDITION, "its edition is unknown")
-        _require(not step.options, f"its model options are unknown: {', '.join(step.options)}")
+        _require_scaling(step.scaling)
         _require(step.digest == self.network.digest, f"it is for another case, {step.name}")
 
     def _definition(self, step: steps.Definition) -> None:
-        _require(1 <= step.edition <= steps.EDITION, "its edition is unknown")
+        _require_scaling(step.scaling)
         self._definitions[step.number] = step
         recipe = self.recipes[step.number] = step.recipe
         if recipe is None:
@@ -261,6 +262,12 @@ def _without_last_digits(step: steps.Propagation | steps.Tightening, root: Box) 
         np.where(np.isclose(new, old, rtol=_LAST_DIGITS, atol=0), old, new) for new, old in ends
     )
     return replace(step, lower=lower, upper=upper)
+
+
+def _require_scaling(scaling: Scaling | None) -> None:
+    if scaling is not None:
+        is_valid = 0 < scaling.power < np.inf and scaling.switch_admittance > 0
+        _require(is_valid, "its scaling is out of range")
 
 
 def _require_columns(*columns: Floats | Ints) -> None:

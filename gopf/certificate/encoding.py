@@ -13,10 +13,12 @@ from gopf.arrays import Floats, Ints
 from gopf.certificate import packing
 from gopf.certificate.steps import Step
 from gopf.network import OperatingPoint
+from gopf.network.scaling import Scaling
 from gopf.relaxations import Recipe
 from gopf.relaxations.blocks import Blocks
 
-_RECORDS = {kind.__name__: kind for kind in (*get_args(Step), OperatingPoint, Recipe, Blocks)}
+_PARTS = OperatingPoint, Recipe, Blocks, Scaling
+_RECORDS = {kind.__name__: kind for kind in (*get_args(Step), *_PARTS)}
 _TYPES = {kind: get_type_hints(kind) for kind in _RECORDS.values()}
 _DTYPES = {"f": "<f8", "i": "<i4"}
 _LENGTH = struct.Struct("<I")
@@ -37,6 +39,8 @@ def encode(step: Step) -> bytes:
                 return {"packed": len(packed), "shape": value.shape}
             arrays.append(value.astype(_DTYPES[value.dtype.kind]).tobytes())
             return {"array": value.dtype.kind, "shape": value.shape}
+        if isinstance(value, dict):
+            return {"mapping": value}
         if isinstance(value, float | np.floating):
             return {"float": float(value).hex()}
         return int(value) if isinstance(value, np.integer) else value
@@ -62,6 +66,8 @@ def decode(data: bytes) -> Step:
                 if not _has_type(part, _TYPES[kind][name]):
                     raise ValueError(f"its {name} has the wrong type")
             return kind(**parts)
+        if "mapping" in value:
+            return value["mapping"]
         numbers: Any
         if "float" in value:
             numbers = float.fromhex(value["float"])
@@ -98,6 +104,8 @@ def _has_type(value: Any, annotation: Any) -> bool:
         return annotation == Floats or (annotation == Ints and value.dtype.kind == "i")
     if get_origin(annotation) is tuple:
         return type(value) is tuple and all(_has_type(v, get_args(annotation)[0]) for v in value)
+    if get_origin(annotation) is dict:
+        return type(value) is dict and all(type(entry) is str for entry in value.values())
     if type(value) is int:
         return annotation in (int, float) and abs(value) < 2**53
     return type(value) is annotation

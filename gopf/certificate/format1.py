@@ -4,33 +4,24 @@ Its duals fit these rows on boxes that descend from this root. Both only differ 
 choices that are valid whichever way they are made, so such a proof is checked as rigorously.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from gopf.arrays import Floats, Ints, Mask
+from gopf.arrays import Floats, Mask
 from gopf.boxes import Box, Interval
 from gopf.boxes.outputs import balance_of_outputs
 from gopf.boxes.root import derive_root
-from gopf.certificate import steps
 from gopf.network import Network
-from gopf.relaxations import Model
-from gopf.relaxations.families import dispatch
+from gopf.network.scaling import Scaling
 
 
-def labelled(step: steps.Step) -> steps.Step:
-    """A step read from such a file, which had no editions to tell apart."""
-    if isinstance(step, steps.Subject | steps.Definition):
-        return replace(step, edition=1)
-    return step
+def scaling(network: Network) -> Scaling:
+    """By the fixed load alone, and without switches."""
+    return Scaling(max(float(np.hypot(network.buses.pd, network.buses.qd).sum()), 1e-3), np.inf)
 
 
 def root_box(network: Network) -> Box:
-    return derive_root(network, np.finfo(float).max, _infinite_at_one_cost)
-
-
-def generation_cost(model: Model) -> None:
-    dispatch.generation_cost(model, _capped_by_fixed_load)
+    """Only an infinite limit stood for none."""
+    return derive_root(network, scaling(network), np.finfo(float).max, _infinite_at_one_cost)
 
 
 def _infinite_at_one_cost(network: Network, limits: Interval, _: Floats) -> tuple[Mask, Mask]:
@@ -46,11 +37,3 @@ def _infinite_at_one_cost(network: Network, limits: Interval, _: Floats) -> tupl
     is_plain = np.bincount(balance, special & unlimited, count) == 0
     circling = (is_plain & (cheapest == dearest))[balance]
     return circling & np.isinf(limits.lower), circling & np.isinf(limits.upper)
-
-
-def _capped_by_fixed_load(model: Model, outputs: Ints) -> tuple[Floats, Floats]:
-    buses = model.network.plain.buses
-    lower, upper = model.box.plain().output.at(outputs)
-    load = max(np.hypot(buses.pd, buses.qd).sum(), 1e-3)
-    low, high = np.clip(-load, lower, upper), np.clip(load, lower, upper)
-    return (low + high) / 2, np.maximum((high - low) / 2, 1e-3 * load / len(buses))

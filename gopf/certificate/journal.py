@@ -14,9 +14,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
 
-from gopf.certificate import format1
 from gopf.certificate.encoding import decode, encode
-from gopf.certificate.steps import Bound, Step
+from gopf.certificate.steps import MODEL_OPTIONS, Bound, Step, Subject
 from gopf.errors import InputError
 from gopf.files import StrPath, cannot_write, draft_beside, put_in_place, require_writable
 
@@ -149,6 +148,14 @@ def read_journal(path: StrPath) -> Iterator[Step]:
                     step = decode(data)
                 except (ValueError, struct.error) as error:
                     raise DamagedJournal(f"{path}: step {number} is damaged: {error}") from None
-                yield format1.labelled(step) if version == 1 else step
+                if isinstance(step, Subject):
+                    _refuse_unknown_options(path, step)
+                yield step
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
+
+
+def _refuse_unknown_options(path: StrPath, subject: Subject) -> None:
+    for name, value in subject.options.items():
+        if value not in MODEL_OPTIONS.get(name, ()):
+            raise InputError(f"{path}: this gopf does not know the model option {name!r}={value!r}")

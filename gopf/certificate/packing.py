@@ -44,7 +44,9 @@ def pack(matrix: Floats) -> bytes | None:
     exponents = np.concatenate([by_row, by_column]).astype("<i2").view(np.uint8).reshape(-1, 2)
     parts = kinds, exponents[:, 0], exponents[:, 1], lengths.astype(np.uint8)
     deflater = zlib.compressobj(memLevel=6, strategy=zlib.Z_RLE)
-    deflated = b"".join(deflater.compress(p.tobytes()) + deflater.flush(zlib.Z_BLOCK) for p in parts)
+    deflated = b"".join(
+        deflater.compress(p.tobytes()) + deflater.flush(zlib.Z_BLOCK) for p in parts
+    )
     deflated += deflater.flush()
     return _LENGTH.pack(len(deflated)) + deflated + np.packbits(np.concatenate(planes)).tobytes()
 
@@ -55,7 +57,9 @@ def unpack(data: bytes, rows: int, columns: int) -> Floats:
         raise ValueError("its packed array has an impossible shape")
     end = _LENGTH.size + _LENGTH.unpack_from(data)[0]
     try:
-        inflated = zlib.decompressobj().decompress(data[_LENGTH.size : end], (rows + 5) * (columns + 2))
+        inflated = zlib.decompressobj().decompress(
+            data[_LENGTH.size : end], (rows + 5) * (columns + 2)
+        )
     except zlib.error as error:
         raise ValueError(f"its packed array is damaged ({error})") from None
     kinds, tables = np.split(np.frombuffer(inflated, np.uint8), [columns])

@@ -1,26 +1,25 @@
 """The steps of a proof, as plain data. Nodes and relaxations are named by number; the root is 0."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gopf.arrays import Floats, Ints
 from gopf.network import OperatingPoint
+from gopf.network.scaling import Scaling
 from gopf.relaxations import Recipe
-
-EDITION = 2
-"""Of the root box and of the rows that every relaxation has. `format1` keeps the first."""
 
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """The first step: which problem this is about, and whose root box the proof starts from.
+    """The first step: which problem this is about, and how its root box is derived.
 
-    `options` has a `name=value` for each option that changes the problem and was not at its default.
+    `options` holds those that change the problem and are not at their default. Here and in a
+    `Definition`, a step without `scaling` is one of format 1, or was resumed from one.
     """
 
     name: str
     digest: str
-    options: tuple[str, ...] = ()
-    edition: int = EDITION
+    options: dict[str, str] = field(default_factory=dict)
+    scaling: Scaling | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,7 @@ class Definition:
 
     number: int
     recipe: Recipe | None
-    edition: int = EDITION
+    scaling: Scaling | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +117,9 @@ class Claim:
     bound: float
     objective: float
 
+
+MODEL_OPTIONS: dict[str, tuple[str, ...]] = {}
+"""The keys that a subject's `options` may have, each with its values. Any other is refused."""
 
 NodeStep = Propagation | Tightening | Bound | Mark | MarkedBound | Split | Close
 Step = Subject | Definition | Incumbent | NodeStep | Claim

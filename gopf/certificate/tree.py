@@ -53,8 +53,11 @@ class ProofTree:
         return steps.Claim(min(self.bound, self.objective), self.objective)
 
     def apply(self, step: steps.Step) -> None:
-        if isinstance(step, steps.Subject) and step.edition == 1:
-            self._start_from(format1.root_box(self.network))
+        if isinstance(step, steps.Subject):
+            if step.scaling is None:
+                self._start_from(format1.root_box(self.network))
+            elif step.scaling != self.network.scaling:
+                self._start_from(root_box(self.network, step.scaling))
         elif isinstance(step, steps.Incumbent):
             if (cost := step.point.cost(self.network)) < self.objective:
                 self.incumbent, self.objective = step.point, cost

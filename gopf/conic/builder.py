@@ -55,7 +55,9 @@ class ProgramBuilder:
         self._columns += count
         self.variable_blocks.append((name, count))
         self._ranges.append((low, high, at_low.astype(bool), at_high.astype(bool)))
-        return Affine(columns[:, None], self.exact(np.ones((count, 1))), self.exact(np.zeros(count)))
+        return Affine(
+            columns[:, None], self.exact(np.ones((count, 1))), self.exact(np.zeros(count))
+        )
 
     @property
     def row_blocks(self) -> int:

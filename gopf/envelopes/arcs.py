@@ -13,7 +13,10 @@ def cosine_range(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     at_lower, at_upper = np.cos(lower), np.cos(upper)
     turn = 2 * pi_like(lower)
     first, last = lower / turn, upper / turn
-    has_peak, has_trough = _may_hold_integer(first, last), _may_hold_integer(first - 0.5, last - 0.5)
+    has_peak, has_trough = (
+        _may_hold_integer(first, last),
+        _may_hold_integer(first - 0.5, last - 0.5),
+    )
     return (
         np.where(has_trough, -1.0, np.minimum(at_lower, at_upper)),
         np.where(has_peak, 1.0, np.maximum(at_lower, at_upper)),

@@ -11,6 +11,7 @@ from gopf.matpower.costs import build_costs
 from gopf.matpower.couplings import build_couplings
 from gopf.matpower.tables import Table, Tables, number
 from gopf.network import Branches, Buses, Generators, Network
+from gopf.network.graph import components
 
 _NO_RATING = 1e10
 _LARGEST_ID = 2**53
@@ -24,7 +25,7 @@ def build_network(tables: Tables, warnings: list[str]) -> Network:
     branch, bus_fr, bus_to = _branches_in_service(tables.branch, numbering, warnings)
     if not len(gen):
         raise CaseError(f"{gen.origin}: no generator is in service")
-    is_reference = _references(bus, gen_bus, _islands(len(bus), bus_fr, bus_to), warnings)
+    is_reference = _references(bus, gen_bus, components(len(bus), bus_fr, bus_to), warnings)
     network = Network(
         base_mva=base,
         buses=_buses(bus, is_reference, base, warnings),
@@ -101,21 +102,6 @@ def _branches_in_service(
     branch.warn(warnings, is_on & ~is_connected, "left out, because an end is isolated (type 4)")
     keep = is_on & is_connected
     return branch.select(keep), bus_fr[keep], bus_to[keep]
-
-
-def _islands(count: int, bus_fr: Ints, bus_to: Ints) -> Ints:
-    """A label for each bus, by union-find: importing SciPy's graphs takes longer than this."""
-    parent = list(range(count))
-
-    def root(bus: int) -> int:
-        while parent[bus] != bus:
-            parent[bus] = parent[parent[bus]]
-            bus = parent[bus]
-        return bus
-
-    for one, other in zip(bus_fr.tolist(), bus_to.tolist(), strict=True):
-        parent[root(one)] = root(other)
-    return np.array([root(bus) for bus in range(count)])
 
 
 def _references(bus: Table, gen_bus: Ints, island: Ints, warnings: list[str]) -> Mask:

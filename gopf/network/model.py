@@ -9,6 +9,8 @@ import numpy as np
 
 from gopf.arrays import Complexes, Floats, Ints, Mask
 from gopf.enclosures import is_enclosed, nominal, totals
+from gopf.network.graph import components
+from gopf.network.scaling import Scaling
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +124,9 @@ class Costs(_Table):
         """A row for each output that has pieces: their indices, the last repeated to fill it."""
         order = np.argsort(self.piece_output, kind="stable")
         _, first, count = np.unique(self.piece_output[order], return_index=True, return_counts=True)
-        return order[first[:, None] + np.minimum(np.arange(count.max(initial=1)), count[:, None] - 1)]
+        return order[
+            first[:, None] + np.minimum(np.arange(count.max(initial=1)), count[:, None] - 1)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,6 +219,21 @@ class Network:
         mutual = totals(end, np.concatenate([y.ft, y.tf]), 2 * len(pairs))
         nominal(mutual).setflags(write=False)
         return mutual
+
+    @cached_property
+    def tied_references(self) -> tuple[Ints, Ints]:
+        """Each reference that follows another in its island: that island's first, and itself."""
+        references = np.flatnonzero(self.buses.is_reference)
+        if len(references) < 2:
+            return references[:0], references[:0]
+        island = components(len(self.buses), self.pairs.bus_fr, self.pairs.bus_to)[references]
+        _, first, place = np.unique(island, return_index=True, return_inverse=True)
+        follows = references[first][place] != references
+        return references[first][place][follows], references[follows]
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        return Scaling.of(self.plain)
 
     @property
     def plain(self) -> "Network":

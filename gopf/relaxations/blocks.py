@@ -53,10 +53,11 @@ def choose_blocks(
     """
     graph = _graph(network)
     extended = [dict(neighbours) for neighbours in graph]
-    for bus in joined:
-        for a, b in combinations(graph[bus], 2):
-            extended[a].setdefault(b, _admittance_between(graph, a, b))
-            extended[b].setdefault(a, extended[a][b])
+    # References of one island close a cycle, since the angle between them is fixed.
+    ties = np.column_stack(network.tied_references).tolist()
+    for a, b in ties + [tie for bus in joined for tie in combinations(graph[bus], 2)]:
+        extended[a].setdefault(b, _admittance_between(graph, a, b))
+        extended[b].setdefault(a, extended[a][b])
     cliques = chordal.eliminate(extended, largest)
     cliques = chordal.maximal(cliques + [[bus, *graph[bus]] for bus in stars])
 

@@ -12,6 +12,7 @@ from gopf.relaxations.recipe import FAMILIES, Recipe
 
 _SOC = ("angle_limits", "wide_angle_limits", "lifted_nonlinear_cuts")
 _CUTS = (*_SOC, "drop_cuts", "branch_current_cuts")
+_BLOCKS = ("semidefinite_blocks", "reference_angles")
 _POLAR = ("pair_cones", "current_limits", "voltage_squares", "angle_intervals")
 
 NAMED = {
@@ -20,10 +21,10 @@ NAMED = {
     "rqc": (*_POLAR, "angle_limits", "rqc_envelopes"),
     "lrqc": (*_POLAR, "lrqc_envelopes"),
     "lrqc-tight": ("pair_cones", *_CUTS, "voltage_squares", "helix_hull"),
-    "lrqc-sdp": ("semidefinite_blocks", *_CUTS, "voltage_squares", "helix_hull"),
+    "lrqc-sdp": (*_BLOCKS, *_CUTS, "voltage_squares", "helix_hull"),
 }
 CONES_AND_CUTS = ("pair_cones", *_CUTS)
-BLOCKS_AND_CUTS = ("semidefinite_blocks", *_CUTS)
+BLOCKS_AND_CUTS = (*_BLOCKS, *_CUTS)
 """What `auto` builds on: the strengthened relaxations without their hulls."""
 
 LARGEST_BLOCK = 16

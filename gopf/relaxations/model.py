@@ -13,6 +13,8 @@ from gopf.conic import Affine, ProgramBuilder
 from gopf.enclosures import is_enclosed, padded
 from gopf.envelopes.arcs import cosine_range, product_range, sine_range
 from gopf.network import Network, OperatingPoint
+from gopf.network.scaling import Scaling
+from gopf.relaxations.switches import switch_flows
 
 _ROOM = 1e-12
 """Added to each side of a plain range that is computed, against rounding."""
@@ -50,10 +52,13 @@ class Model(ProgramBuilder):
     The checker passes an enclosed network and box, and so gets the same rows with their errors.
     """
 
-    def __init__(self, network: Network, box: Box) -> None:
+    def __init__(self, network: Network, box: Box, scaling: Scaling | None = None) -> None:
         super().__init__(encloses=is_enclosed(box.lower))
         self.network, self.box = network, box
+        self.scaling = scaling or network.scaling
         self.ends = BranchEnds.of(network)
+        self.is_switch = np.tile(self.scaling.switches(network), 2)
+        """Of each of `ends`. There `squared_current` cancels to noise; `flow` does not."""
         self.cost = Affine.of_constant(0.0)
         self.gains_from = {Kind.VM, Kind.ANGLE}
         """The coordinates worth narrowing; a family that uses others adds them here."""
@@ -84,13 +89,16 @@ class Model(ProgramBuilder):
         is_known, winding = tree.windings()
         free = self.variables("angle", *self.box.angle.at(~is_known), False, False)
         known = (va[pairs.bus_fr] - va[pairs.bus_to] + winding)[is_known]
-        return Affine.concatenate([known, free])[np.argsort(np.argsort(~is_known, kind="stable"))]
+        return _merged(is_known, known, free)
 
     @cached_property
     def flow(self) -> Affine:
         """The complex power that enters each of `ends`."""
-        ends = self.ends
-        return ends.own.conj() * self.w[ends.bus] + ends.mutual.conj() * self._end_products
+        ends, is_switch = self.ends, self.is_switch
+        flow = ends.own.conj() * self.w[ends.bus] + ends.mutual.conj() * self._end_products
+        if not is_switch.any():
+            return flow
+        return _merged(is_switch, switch_flows(self), flow[~is_switch])
 
     @cached_property
     def squared_current(self) -> Affine:
@@ -104,18 +112,15 @@ class Model(ProgramBuilder):
         """`V_first conj(V_second)` for any buses; a new variable the first time it is asked for."""
         count = len(self.w)
         # Indexing refuses a bus that does not exist, whose key would be that of another product.
-        first, second = np.broadcast_arrays(
-            *(np.arange(count)[np.atleast_1d(buses)] for buses in (first, second))
-        )
+        first, second = (np.arange(count)[np.atleast_1d(buses)] for buses in (first, second))
         keys = self._key(first, second)
-        missing = np.setdiff1d(keys[first != second], self._product_keys)
-        if len(missing):
-            low, high = np.divmod(missing, count)
+        known, products = self._sorted_products
+        place = np.searchsorted(known, keys)
+        if len(missing := keys[known[place] != keys]):
+            low, high = np.divmod(np.unique(missing), count)
             self._new_products("_fill", low, high, self._tree.difference(low, high))
-        known = np.concatenate([np.arange(count) * (count + 1), self._product_keys])
-        order = np.argsort(known)
-        place = order[np.searchsorted(known, keys, sorter=order)]
-        return Affine.concatenate([self.w, self._products])[place].conj(first > second)
+            return self.voltage_product(first, second)
+        return products[place].conj(first > second)
 
     @property
     def known_products(self) -> tuple[Ints, Affine]:
@@ -131,10 +136,14 @@ class Model(ProgramBuilder):
 
         `|S| = w |own + mutual V_far / V_bus|` is largest at an end of the ratio's range.
         """
+        if Kind.DROP not in self.gains_from:
+            return np.isfinite(self.ends.rate)
+        return self._ratings_within_reach
+
+    @cached_property
+    def _ratings_within_reach(self) -> Mask:
         network, box = self.network.plain, self.box.plain()
         ends, pairs = BranchEnds.of(network), network.pairs
-        if Kind.DROP not in self.gains_from:
-            return np.isfinite(ends.rate)
         pair = np.tile(pairs.of_branch, 2)
         sign = np.where(ends.bus == pairs.bus_fr[pair], 1.0, -1.0)
         phase = sign * np.angle(ends.mutual * ends.own.conj())
@@ -144,7 +153,7 @@ class Model(ProgramBuilder):
         largest = box.vm.upper[ends.bus] ** 4 * (own**2 + far**2 + 2 * own * far * cosine).max(
             axis=0
         )
-        return largest > (_CLEAR_OF_RATING * ends.rate) ** 2
+        return np.where(self.is_switch, np.inf, largest) > (_CLEAR_OF_RATING * ends.rate) ** 2
 
     def magnitude_range(self, first: ArrayLike, second: ArrayLike) -> Interval:
         """The range of `vm_first vm_second`."""
@@ -178,6 +187,14 @@ class Model(ProgramBuilder):
     def _end_products(self) -> Affine:
         return self.voltage_product(self.ends.bus, self.ends.far)
 
+    @cached_property
+    def _sorted_products(self) -> tuple[Ints, Affine]:
+        """By key, each `w` included: so the last key is the largest there can be."""
+        count = len(self.w)
+        keys = np.concatenate([np.arange(count) * (count + 1), self._product_keys])
+        order = np.argsort(keys)
+        return keys[order], Affine.concatenate([self.w, self._products])[order]
+
     def _key(self, first: Ints, second: Ints) -> Ints:
         return np.minimum(first, second).astype(np.int64) * len(self.w) + np.maximum(first, second)
 
@@ -190,4 +207,9 @@ class Model(ProgramBuilder):
         product = parts[0] + 1j * parts[1]
         self._product_keys = np.concatenate([self._product_keys, self._key(first, second)])
         self._products = Affine.concatenate([self._products, product.conj(first > second)])
+        vars(self).pop("_sorted_products", None)
         return product
+
+
+def _merged(where: Mask, these: Affine, others: Affine) -> Affine:
+    return Affine.concatenate([these, others])[np.argsort(np.argsort(~where, kind="stable"))]

@@ -46,6 +46,7 @@ FAMILIES: dict[str, tuple[Callable[..., None], *tuple[str, ...]]] = {
     "angle_limits": (cuts.angle_limits,),
     "wide_angle_limits": (cuts.wide_angle_limits,),
     "lifted_nonlinear_cuts": (cuts.lifted_nonlinear_cuts,),
+    "reference_angles": (cuts.reference_angles,),
     "drop_cuts": (cuts.drop_cuts,),
     "angle_links": (cuts.angle_links,),
     "current_limits": (currents.current_limits,),
@@ -70,10 +71,10 @@ def formulate(
     return model, model.build(model.cost)
 
 
-def state_problem(model: Model, relaxation: Relaxation, cost: Relaxation | None = None) -> Model:
+def state_problem(model: Model, relaxation: Relaxation) -> Model:
     """Add the rows that every relaxation has, around those of this one."""
     for family in (
-        cost or dispatch.generation_cost,
+        dispatch.generation_cost,
         dispatch.power_balance,
         dispatch.capability,
         relaxation,

@@ -33,7 +33,8 @@ class Ledger:
         for role, writer in ("certificate", CertificateWriter), ("checkpoint", JournalWriter):
             if (path := getattr(self._options, role)) is not None:
                 self._journals[role] = writer(path)
-        subject = steps.Subject(self._name, self.tree.network.digest)
+        network = self.tree.network
+        subject = steps.Subject(self._name, network.digest, scaling=network.scaling)
         if self._options.resume is None:
             self.record(subject)
         else:
@@ -50,7 +51,7 @@ class Ledger:
         self._relaxations += 1
         is_built_in = isinstance(relaxation, Recipe) and not self._options.cuts
         recipe = relaxation if is_built_in and isinstance(relaxation, Recipe) else None
-        self.record(steps.Definition(self._relaxations, recipe))
+        self.record(steps.Definition(self._relaxations, recipe, self.tree.network.scaling))
         return self._relaxations
 
     def record(self, step: steps.Step) -> None:
@@ -110,7 +111,7 @@ class Ledger:
         frozen: set[int] = set()
         for step in read_journal(self._path):
             if isinstance(step, steps.Subject):
-                step = replace(subject, edition=step.edition)
+                step = replace(subject, scaling=step.scaling)
             if isinstance(step, steps.NodeStep):
                 if step.node in frozen or step.node not in self.tree.leaves:
                     continue

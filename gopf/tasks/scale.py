@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gopf.network import Network, OperatingPoint
+from gopf.network.scaling import merit_order
 
 
 class Scale(NamedTuple):
@@ -16,17 +17,18 @@ class Scale(NamedTuple):
 
 
 def scale_of(network: Network, point: OperatingPoint | None) -> Scale:
-    """From a local optimum, or before one is known from the load spread by capacity."""
-    costs, generators = network.costs, network.generators
-    load = max(np.abs(network.buses.pd).sum(), 1e-3)
-    capacity = np.clip(generators.pg_max, 0, load)
-    pg = capacity * min(load / max(capacity.sum(), 1e-9), 1.0)
-    outputs = np.concatenate([pg, np.zeros(len(pg))]) if point is None else point.outputs
+    """From a local optimum, or before one is known from the merit order."""
+    costs, power = network.costs, network.scaling.power
+    if point is None:
+        pg = merit_order(network).clip(-power, power)
+        outputs = np.concatenate([pg, np.zeros(len(pg))])
+    else:
+        outputs = point.outputs
     slopes = np.abs(np.append(2 * costs.quadratic * outputs + costs.linear, costs.piece_slope))
-    steepest = slopes.max(initial=0.0) or 1.0
-    price = np.abs(costs.total(outputs) - costs.total(0 * outputs)) / load
+    steepest = slopes.max(initial=0.0) or 2 * costs.quadratic.max(initial=0.0) * power or 1.0
+    price = np.abs(costs.total(outputs) - costs.total(0 * outputs)) / power
     if point is not None and point.price_p is not None and point.price_q is not None:
         price = np.sqrt(np.mean(point.price_p**2 + point.price_q**2))
     # A dear generator at its limit has a large dual too, whatever the prices are.
     price = float(np.clip(np.nan_to_num(price), steepest / 100, steepest * 100))
-    return Scale(max(abs(costs.total(outputs)), 1e-6 * price), price)
+    return Scale(max(abs(costs.total(outputs)), 1e-6 * price * power), price)

@@ -13,6 +13,10 @@ from gopf.relaxations.blocks import Blocks
 from gopf.relaxations.families.currents import bus_current_cuts, kirchhoff_equalities
 from gopf.relaxations.model import Model
 
+_SWITCH = 4.0
+"""The scale of the difference across a switch. Its flow has rows of its own, and a scale to match
+its admittance would only drive the duals up."""
+
 
 def pair_cones(model: Model) -> None:
     """`wr^2 + wi^2 <= w_fr w_to` for each pair: (5l), (5m) of the paper, and Jabr (2006)."""
@@ -38,8 +42,9 @@ def _differences_semidefinite(model: Model, bus: Ints, base: Ints, scale: Floats
     """`u conj(u)' >= 0` for each row: `u_0 = scale V_bus`, and `u_i = scale (V_bus - V_base)`."""
     order = bus.shape[1]
     row, column = np.divmod(np.arange(order * order), order)
-    scale = model.exact(scale)
-    terms = (bus, scale), (base, np.where(np.arange(order) > 0, -scale, 0.0))
+    scale = np.where(scale**2 > model.scaling.switch_admittance, scale.clip(max=_SWITCH), scale)
+    weight = model.exact(scale)
+    terms = (bus, weight), (base, np.where(np.arange(order) > 0, -weight, 0.0))
     first, *rest = (
         model.voltage_product(left[:, row].ravel(), right[:, column].ravel())
         * (left_weight[:, row] * right_weight[:, column]).ravel()

@@ -22,7 +22,7 @@ def current_limits(model: Model) -> None:
     ends = model.ends
     least = model.box.vm.lower[ends.bus]
     is_from = np.arange(len(least)) < len(model.network.branches)
-    rated = is_from & np.isfinite(ends.rate) & (least > 0)
+    rated = is_from & np.isfinite(ends.rate) & (least > 0) & ~model.is_switch
     slack = (ends.rate[rated] / least[rated]) ** 2 - model.squared_current[rated]
     model.nonnegative("current_limit", slack / np.abs(ends.mutual[rated]))
 
@@ -33,7 +33,7 @@ def branch_current_cuts(model: Model) -> None:
     `|I|^2 <= rate^2 / w`, and the chord lies above `1 / w`.
     """
     ends = model.ends
-    rated = model.ratings_that_can_bind() & (model.box.vm.lower[ends.bus] > 0)
+    rated = model.ratings_that_can_bind() & (model.box.vm.lower[ends.bus] > 0) & ~model.is_switch
     bus = ends.bus[rated]
     a, b = model.box.vm.at(bus).squared()
     ceiling = ends.rate[rated] ** 2 / (a * b) * (a + b - model.w[bus])
@@ -53,6 +53,8 @@ def bus_current_cuts(model: Model, buses: Ints) -> None:
     model.gains_from.add(Kind.OUTPUT)
     network = model.network
     buses = buses[model.box.vm.lower[buses] > 0]
+    if model.is_switch.any():
+        buses = np.setdiff1d(buses, model.ends.bus[model.is_switch])
     count, at = len(network.buses), network.generators.bus
     balance = np.concatenate([at, count + at])
     load = np.concatenate([network.buses.pd, network.buses.qd])
@@ -77,6 +79,9 @@ def kirchhoff_equalities(model: Model, buses: Ints, others: Ints) -> None:
     owner, column, y = _admittance_rows(model.network, buses[valid])
     products = y * model.voltage_product(column, others[valid][owner])
     total = products.sum_by(owner, int(valid.sum()))
+    if model.is_switch.any():
+        own = np.abs(model.network.plain.self_admittance[buses[valid]])
+        total = total / np.maximum(own / model.scaling.switch_admittance, 1.0)
     model.zero("kirchhoff_real", total.real)
     model.zero("kirchhoff_imag", total.imag)
 

@@ -1,5 +1,7 @@
 """Linear cuts on the voltage product `W = wr + j wi` of each pair."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gopf.arrays import Ints
@@ -47,12 +49,33 @@ def lifted_nonlinear_cuts(model: Model) -> None:
     `Re(W exp(-j middle)) >= cos(width / 2) vm_fr vm_to`.
     """
     pair, angle, centred = _within_half_turn(model)
-    pairs, vm = model.network.pairs, model.box.vm
+    pairs, cosine = model.network.pairs, np.cos(angle.width / 2)
+    for side, magnitude in _magnitude_floors(model, pairs.bus_fr[pair], pairs.bus_to[pair]):
+        model.nonnegative(f"lifted_{side}", centred.real - cosine * magnitude)
+
+
+def reference_angles(model: Model) -> None:
+    """`W exp(-j (va_fr - va_to)) = vm_fr vm_to` between two references of an island, on any box.
+
+    So it is real, and above the floors of the lifted nonlinear cuts. That only bites where a
+    semidefinite block ties this product to the others.
+    """
+    fr, to = model.network.tied_references
+    if not len(fr):
+        return
+    va = model.network.buses.va_start
+    centred = model.voltage_product(fr, to) * np.exp(-1j * (va[fr] - va[to]))
+    model.zero("reference_angle", centred.imag)
+    for side, magnitude in _magnitude_floors(model, fr, to):
+        model.nonnegative(f"reference_{side}", centred.real - magnitude)
+
+
+def _magnitude_floors(model: Model, fr: Ints, to: Ints) -> Iterator[tuple[str, Affine]]:
+    """Two planes in `w_fr` and `w_to` that lie below `vm_fr vm_to`."""
+    vm = model.box.vm
     floor = (model.w + vm.lower * vm.upper) / np.maximum(vm.lower + vm.upper, 1e-300)
-    fr, to = pairs.bus_fr[pair], pairs.bus_to[pair]
-    for name, corner in (("lifted_lower", vm.lower), ("lifted_upper", vm.upper)):
-        magnitude = corner[to] * floor[fr] + corner[fr] * floor[to] - corner[fr] * corner[to]
-        model.nonnegative(name, centred.real - np.cos(angle.width / 2) * magnitude)
+    for side, corner in ("lower", vm.lower), ("upper", vm.upper):
+        yield side, corner[to] * floor[fr] + corner[fr] * floor[to] - corner[fr] * corner[to]
 
 
 def drop_cuts(model: Model) -> None:

@@ -1,47 +1,51 @@
 """The part of the problem that is convex in the lifted variables, and so is stated exactly."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from gopf.arrays import Floats, Ints
 from gopf.conic import Affine
 from gopf.enclosures import nominal, padded
 from gopf.envelopes.arcs import product_range
 from gopf.relaxations.model import Model
 
 
-Scaling = Callable[[Model, Ints], tuple[Floats, Floats]]
-"""For some outputs, the centre about which each is squared and the unit. Any values are valid."""
-
-
-def likely_outputs(model: Model, outputs: Ints) -> tuple[Floats, Floats]:
-    """The middle and the half width of each range, as far as the case's demand can fill it."""
-    buses = model.network.plain.buses
-    lower, upper = model.box.plain().output.at(outputs)
-    load = max(np.hypot(buses.pd, buses.qd).sum(), 1e-3)
-    low, high = np.clip(-load, lower, upper), np.clip(load, lower, upper)
-    return (low + high) / 2, np.maximum((high - low) / 2, 1e-3 * load / len(buses))
-
-
-def generation_cost(model: Model, scaling: Scaling = likely_outputs) -> None:
+def generation_cost(model: Model) -> None:
     """`cost = sum c2 y^2 + c1 y + c0 + max(pieces)`, with an epigraph for each nonlinear term."""
-    costs = model.network.costs
-    cost = [costs.linear * model.output + costs.constant]
+    costs, plain = model.network.costs, model.network.plain.costs
+    parts = [model.cost, costs.linear * model.output + costs.constant]
+    if plain.quadratic.any():
+        parts.append(_quadratic_costs(model))
+    if len(plain.piece_output):
+        parts.append(_piecewise_costs(model))
+    terms = Affine.concatenate(parts)
+    model.cost = terms.sum_runs(len(terms))
 
+
+def _quadratic_costs(model: Model) -> Affine:
+    """Squares are taken about the middle of the range and in units of its half width.
+
+    Both are capped by the case's power, so that an unlimited generator does not spoil them.
+    """
+    costs, power = model.network.costs, model.scaling.power
     curved = np.flatnonzero(costs.quadratic)
     lower, upper = model.box.output.at(curved)
-    centre, unit = map(model.exact, scaling(model, curved))
+    low, high = (np.clip(end, nominal(lower), nominal(upper)) for end in (-power, power))
+    centre = model.exact((low + high) / 2)
+    unit = model.exact(np.maximum((high - low) / 2, 1e-3 * power / len(model.w)))
     offset = (model.output[curved] - centre) / unit
     highest = (np.maximum(upper - centre, centre - lower) / unit) ** 2
     _, highest = padded(highest, highest, 1e-12 * nominal(highest))
     square = model.variables("square", np.zeros(len(curved)), highest, False, False)
     model.squares_at_most("cost_square", square, Affine.of_constant(np.ones(len(curved))), offset)
     expanded = unit**2 * square + 2 * centre * model.output[curved] - centre**2
-    cost.append(costs.quadratic[curved] * expanded)
+    return costs.quadratic[curved] * expanded
 
+
+def _piecewise_costs(model: Model) -> Affine:
+    """Each is measured in units of its steepest slope."""
+    costs = model.network.costs
     _, owner = np.unique(costs.piece_output, return_inverse=True)
-    steepest = model.exact(np.abs(nominal(costs.piece_slope))[costs.pieces].max(axis=1, initial=1e-6))
+    slopes = np.abs(nominal(costs.piece_slope))[costs.pieces]
+    steepest = model.exact(slopes.max(axis=1, initial=1e-6))
     slope, intercept = costs.piece_slope / steepest[owner], costs.piece_intercept / steepest[owner]
     lines = product_range((slope, slope), model.box.output.at(costs.piece_output))
     least, most = ((line + intercept)[costs.pieces].max(axis=1) for line in lines)
@@ -50,10 +54,7 @@ def generation_cost(model: Model, scaling: Scaling = likely_outputs) -> None:
     model.nonnegative(
         "cost_piece", piecewise[owner] - slope * model.output[costs.piece_output] - intercept
     )
-    cost.append(steepest * piecewise)
-
-    terms = Affine.concatenate([model.cost, *cost])
-    model.cost = terms.sum_runs(len(terms))
+    return steepest * piecewise
 
 
 def power_balance(model: Model) -> None:
@@ -70,6 +71,8 @@ def power_balance(model: Model) -> None:
 def capability(model: Model) -> None:
     """`p_weight pg + q_weight qg <= limit`, or `==`: capability curves and fixed power factors."""
     rows, count = model.network.couplings, len(model.network.generators)
+    if not len(rows):
+        return
     pg, qg = model.output[rows.generator], model.output[count + rows.generator]
     slack = rows.limit - rows.p_weight * pg - rows.q_weight * qg
     model.zero("power_factor", slack[rows.is_equality])

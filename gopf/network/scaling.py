@@ -1,0 +1,77 @@
+"""The sizes of a case's power and prices, estimated before anything is solved."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gopf.arrays import Floats, Mask
+
+if TYPE_CHECKING:
+    from gopf.network.model import Network
+
+_SWITCH_FROM = 2e3
+"""Times the case's power. The voltage across such an admittance drowns in a solver's tolerance."""
+_UNLIMITED = 1e30
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """How the root box and the rows are written. Any values are valid, so a proof records them.
+
+    `power` is about what the network carries, and a branch whose admittance exceeds
+    `switch_admittance` is written as a closed switch. Both are in per unit.
+    """
+
+    power: float
+    switch_admittance: float
+
+    @staticmethod
+    def of(network: Network) -> Scaling:
+        buses, branches = network.buses, network.branches
+        with np.errstate(all="ignore"):
+            fixed = np.hypot(buses.pd, buses.qd).sum() + np.hypot(buses.gs, buses.bs).sum()
+            traded = np.maximum(merit_order(network), 0).sum()
+            capacity = np.inf
+            if len(branches):
+                y = np.abs(branches.admittances.ft)
+                capacity = np.minimum(branches.rate, y).clip(max=np.median(y)).sum()
+            power = float(np.clip(max(fixed, min(traded, capacity)) or 1.0, 1e-9, _UNLIMITED))
+        return Scaling(power, _SWITCH_FROM * power)
+
+    def switches(self, network: Network) -> Mask:
+        """The branches that are written as switches. A transformer never is."""
+        branches = network.plain.branches
+        is_stiff = np.hypot(branches.r, branches.x) * self.switch_admittance < 1
+        return is_stiff & (branches.tap == 1) & (branches.shift == 0)
+
+
+def merit_order(network: Network) -> Floats:
+    """The cheapest `pg` if the network had one bus. A piecewise cost counts by its mean slope."""
+    costs, units, buses = network.costs, network.generators, network.buses
+    count = len(units)
+    pieces = np.bincount(costs.piece_output, minlength=count)[:count].clip(1)
+    slope = np.bincount(costs.piece_output, costs.piece_slope, count)[:count] / pieces
+    slope, curvature = slope + costs.linear[:count], 2 * costs.quadratic[:count]
+    lower, upper = np.clip([units.pg_min, units.pg_max], -_UNLIMITED, _UNLIMITED)
+    demand = (buses.pd + buses.gs).sum()
+
+    def supply(price: float) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.where(price == slope, 0.0, (price - slope) / curvature).clip(lower, upper)
+
+    # Supply is linear in the price between these, and at each the tied units share what is left.
+    prices = np.unique([slope, slope + curvature * lower, slope + curvature * upper])
+    prices = np.unique([np.nextafter(prices, -np.inf), prices, np.nextafter(prices, np.inf)])
+    if not len(prices):
+        return lower
+    place = bisect_left(prices, demand, key=lambda price: supply(price).sum())
+    below, above = (supply(prices[k]) for k in np.clip([place - 1, place], 0, len(prices) - 1))
+    if (rise := (above - below).sum()) == 0:
+        return below
+    # Starting from the end nearer to zero keeps an unlimited range from swallowing the demand.
+    start = min(below, above, key=lambda pg: np.abs(pg).sum())
+    return start + (above - below) * ((demand - start.sum()) / rise)
