@@ -34,7 +34,7 @@ def output_ranges(
 
     At any price, each output has a best value. If one lies above its own and another below, moving
     both towards them costs nothing more. So some optimal point has all on one side, and there no
-    output opposes another by more than its best value. One that cannot be moved may go any distance.
+    output opposes another by more than its best value. One that is not free to move has none.
 
     `across` limits `|V_fr - V_to|` of the branches that are not transformers.
     """

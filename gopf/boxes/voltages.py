@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from gopf.arrays import Floats, Ints
-from gopf.enclosures import enclosed, highest, lowest, nominal
+from gopf.enclosures import enclosed, highest, lowest, nominal, totals
 from gopf.enclosures.rounding import TINY, UNIT, upward
 from gopf.errors import CaseError
 from gopf.network.enclosed import EnclosedNetwork
@@ -46,7 +46,7 @@ def _own_balance(network: EnclosedNetwork, known: Floats) -> Floats:
     branches, y = network.branches, network.branches.admittances
     bus, far = _ends(branches.bus_fr, branches.bus_to)
     terms = np.abs(np.concatenate([y.ft, y.tf])) * enclosed(known[far])
-    pull = np.bincount(bus, terms, len(known))
+    pull = totals(bus, terms, len(known))
     return _larger_root(np.abs(network.self_admittance), pull, _injections(network))
 
 
@@ -54,7 +54,7 @@ def _one_balance(network: EnclosedNetwork, known: Floats) -> Floats:
     """The same for the active or the reactive balance alone, since the other may be unlimited."""
     buses, units, own = network.buses, network.generators, network.self_admittance
     bus, far = _ends(network.pairs.bus_fr, network.pairs.bus_to)
-    pull = np.bincount(bus, np.abs(network.mutual_admittance) * enclosed(known[far]), len(known))
+    pull = totals(bus, np.abs(network.mutual_admittance) * enclosed(known[far]), len(known))
     limits = np.full(len(known), np.inf)
     for draw, load, lower, upper in (
         (own.real, buses.pd, units.pg_min, units.pg_max),
@@ -62,7 +62,7 @@ def _one_balance(network: EnclosedNetwork, known: Floats) -> Floats:
     ):
         # A bus that draws with rising voltage is only held back by the upper limits.
         limit = np.abs(np.where(nominal(draw)[units.bus] > 0, upper, lower))
-        supply = np.abs(load) + np.bincount(units.bus, limit, len(known))
+        supply = np.abs(load) + totals(units.bus, limit, len(known))
         limits = np.minimum(limits, _larger_root(np.abs(draw), pull, supply))
     return limits
 
@@ -148,7 +148,7 @@ def _known_pull(network: EnclosedNetwork, known: Floats) -> Floats:
     """`sum |Y_ik| V_k` over the neighbours whose limit is known."""
     bus, far = _ends(network.pairs.bus_fr, network.pairs.bus_to)
     voltage = enclosed(np.where(np.isinf(known), 0.0, known))
-    return np.bincount(bus, np.abs(network.mutual_admittance) * voltage[far], len(known))
+    return totals(bus, np.abs(network.mutual_admittance) * voltage[far], len(known))
 
 
 def _larger_root(a: Floats, b: Floats, c: Floats) -> Floats:

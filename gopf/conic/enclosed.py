@@ -11,7 +11,7 @@ from gopf.conic.affine import Affine
 from gopf.conic.dual_cones import enclose_duals
 from gopf.conic.program import Cone, RowBlock, cutoff_scale
 from gopf.conic.safe import LARGEST_DUAL
-from gopf.enclosures import enclosed
+from gopf.enclosures import enclosed, totals
 from gopf.enclosures.ball import Ball
 from gopf.enclosures.rounding import TINY, UNIT, pairwise_sum, upward
 
@@ -68,7 +68,7 @@ class EnclosedProgram:
         if cutoff == np.inf:
             return self
         cost = _Rows.of([self._cost], self._reach)
-        scale = enclosed(cutoff_scale(np.bincount(cost.column, cost.weight)))
+        scale = enclosed(cutoff_scale(totals(cost.column, cost.weight, 0)))
         row = RowBlock("cutoff", Cone.NONNEGATIVE, 1, 1), (float(cutoff) - self._cost) * scale
         return EnclosedProgram([*self._source, row], self._cost, self._lower, self._upper)
 
@@ -77,7 +77,9 @@ class EnclosedProgram:
 
         A bound is infinite if its dual proves that there is no point at all.
         """
-        objectives = self._cost if objectives is None else objectives
+        objectives = self._cost[np.zeros(len(duals), int)] if objectives is None else objectives
+        if len(objectives) != len(duals):
+            raise ValueError("each dual needs one objective")
         rows = _Rows.of([expression for _, expression in self._source], self._reach)
         transpose = _Transpose(rows, len(self._reach))
         count = max(_ENTRIES_AT_ONCE // self.length, 1)
@@ -90,7 +92,7 @@ class EnclosedProgram:
         self, rows: _Rows, transpose: "_Transpose", duals: Floats, objectives: Affine
     ) -> Floats:
         """For `z` in the dual cone, `objective(x) >= objective(x) - z'rows(x)` at feasible `x`."""
-        is_sane = (np.abs(duals) < LARGEST_DUAL).all(axis=1)
+        is_sane = np.abs(duals).max(axis=1) < LARGEST_DUAL
         blocks = (block for block, _ in self._source)
         z, radius = enclose_duals(blocks, np.where(is_sane[:, None], duals, 0.0))
         by_row = np.ascontiguousarray(z.T)

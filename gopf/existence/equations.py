@@ -1,5 +1,6 @@
 """The AC constraints as `f(x) = 0` and `g(x) >= 0` with their derivatives, plain or enclosed."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ class _Block(NamedTuple):
 
     values: Floats
     is_equality: Mask | bool
-    terms: list[tuple[Ints, Ints, Floats]]
+    terms: Sequence[tuple[Ints, Ints, Floats]]
 
 
 class Equations:

@@ -94,7 +94,7 @@ class Branches(_Table):
     def admittances(self) -> Admittances:
         series = 1 / (self.r + 1j * self.x)
         ratio: Complexes = self.tap * np.exp(1j * self.shift)
-        own = series + 0.5j * self.charging
+        own: Complexes = series + 0.5j * self.charging
         return Admittances(own / self.tap**2, -series / ratio.conj(), -series / ratio, own)
 
 

@@ -60,7 +60,7 @@ class Probes(NamedTuple):
         return Affine.concatenate(parts)[np.argsort(np.concatenate(places))]
 
     def intervals(self, model: Model, least: Floats) -> Interval:
-        """Where each coordinate must lie if its objective is at least `least`; some may be empty."""
+        """Where each coordinate must lie if its objective is at least `least`; maybe nowhere."""
         box = model.box.plain()
         lower, upper = box.lower[self.coordinates], box.upper[self.coordinates]
         is_finite = np.isfinite(least)
