@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 CHOICES = {
     "relaxation": ("auto", "soc", "qc", "rqc", "lrqc", "lrqc-tight", "lrqc-sdp"),
     "obbt": ("off", "root", "tree"),
-    "branching": ("violation", "pseudocost"),
+    "branching": ("sensitivity", "violation", "pseudocost"),
     "node_selection": ("best-bound", "depth-first", "breadth-first"),
     "backend": ("auto", "native", "clarabel", "gurobi"),
     "rotation": ("volume", "sweep"),
@@ -57,7 +57,7 @@ class Options:
     backend: str = "auto"
     obbt: str = "tree"
     tightening: TighteningRule | None = None
-    branching: str | BranchingRule = "violation"
+    branching: str | BranchingRule = "sensitivity"
     node_selection: str | NodeSelection = "best-bound"
     output: StrPath | None = None
     trace: StrPath | None = None

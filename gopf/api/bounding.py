@@ -95,7 +95,7 @@ def _best_bound(
     started = time.perf_counter()
     scale = scale_of(space.network, point)
     cost = None if point is None else point.cost(space.network)
-    strategy = strategy_for(space.network, options)
+    strategy = strategy_for(space.network, options, space.backends)
     best, size = np.inf if box.is_empty else -np.inf, (0, 0)
     for relaxation in () if box.is_empty else strategy.opening(Situation(box)):
         task = BoundTask(0, box, scale, precision=_PRECISION)

@@ -132,10 +132,12 @@ class Checker:
                 self._incumbent(step.point)
             case steps.Propagation():
                 self._propagation(step, self._box(step.node))
+            case steps.MarkedTightening():
+                self._tightening(step, self._marked_box(step.node, step.slot))
             case steps.Tightening():
                 self._tightening(step, self._box(step.node))
             case steps.MarkedBound():
-                self._bound(step, self._marked_box(step.node))
+                self._bound(step, self._marked_box(step.node, step.slot))
             case steps.Bound():
                 self._bound(step, self._box(step.node))
             case steps.Split():
@@ -149,9 +151,9 @@ class Checker:
         _require(node in self.tree.leaves, "there is no such leaf")
         return self.tree.leaves[node].box
 
-    def _marked_box(self, node: int) -> Box:
+    def _marked_box(self, node: int, slot: int) -> Box:
         self._box(node)
-        if (marked := self.tree.leaves[node].marked) is None:
+        if (marked := self.tree.leaves[node].marks.get(slot)) is None:
             raise _Unproved("the leaf has no mark")
         return marked
 

@@ -79,14 +79,24 @@ class Bound:
 
 @dataclass(frozen=True, eq=False)
 class Mark:
-    """Remembers the node's box, so that tightening can go on while a slow bound is computed."""
+    """Remembers the node's box in `slot`, so that it can be narrowed while solves on it go on."""
 
     node: int
+    slot: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class MarkedBound(Bound):
-    """A bound on the box at the node's last mark, which contains its box now."""
+    """A bound on the box that the node has in `slot`, which contains its box now."""
+
+    slot: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class MarkedTightening(Tightening):
+    """A tightening that is proven on the box in `slot`, and narrows the node's box now."""
+
+    slot: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,5 +131,5 @@ class Claim:
 MODEL_OPTIONS: dict[str, tuple[str, ...]] = {}
 """The keys that a subject's `options` may have, each with its values. Any other is refused."""
 
-NodeStep = Propagation | Tightening | Bound | Mark | MarkedBound | Split | Close
+NodeStep = Propagation | Tightening | Bound | Mark | MarkedBound | MarkedTightening | Split | Close
 Step = Subject | Definition | Incumbent | NodeStep | Claim

@@ -1,7 +1,8 @@
 """What a sequence of steps has established. The search and the checker keep the same books."""
 
 import heapq
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Leaf:
     box: Box
     bound: float
     depth: int
-    marked: Box | None = None
+    marks: Mapping[int, Box] = field(default_factory=dict)
 
 
 class ProofTree:
@@ -83,7 +84,7 @@ class ProofTree:
                     self.root_bound = step.bound
                 self._put(step.node, replace(leaf, bound=max(leaf.bound, step.bound)))
             case steps.Mark():
-                self._put(step.node, replace(leaf, marked=leaf.box))
+                self._put(step.node, replace(leaf, marks={**leaf.marks, step.slot: leaf.box}))
             case steps.Split():
                 below, above = leaf.box.split(step.coordinate, step.at)
                 self._put(step.below, Leaf(below, leaf.bound, leaf.depth + 1))

@@ -27,6 +27,9 @@ CONES_AND_CUTS = ("pair_cones", *_CUTS)
 BLOCKS_AND_CUTS = (*_BLOCKS, *_CUTS)
 """What `auto` builds on: the strengthened relaxations without their hulls."""
 
+PRICES = Recipe("prices", ("branch_losses",))
+"""One price for the whole network, which gives a first bound at once."""
+
 LARGEST_BLOCK = 16
 """The most buses in a block of `lrqc-sdp`."""
 

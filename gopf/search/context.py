@@ -14,7 +14,7 @@ from gopf.search.ledger import Ledger
 from gopf.search.limits import Limits
 from gopf.search.policy.auto import strategy_for
 from gopf.search.policy.branching import BRANCHINGS
-from gopf.search.policy.probing import MostViolatedFirst
+from gopf.search.policy.probing import CulpritsFirst, Gains
 from gopf.search.policy.starts import StartingPoints
 from gopf.search.policy.strategy import Level
 from gopf.search.scheduler import Routine, Scheduler
@@ -45,8 +45,9 @@ class Context:
         self.starts = StartingPoints(self.network, options.seed)
         rule = options.branching
         self.branching = BRANCHINGS[rule]() if isinstance(rule, str) else rule
-        self.tightening = options.tightening or MostViolatedFirst()
-        self.strategy = strategy_for(self.network, options)
+        self.tightening = options.tightening or CulpritsFirst()
+        self.strategy = strategy_for(self.network, options, backends)
+        self.gains = Gains()
         self.levels: Sequence[Level] = ()
         """The relaxations in use, once the strategy's opening is over."""
         self._numbers: dict[int, tuple[int, Relaxation]] = {}
@@ -61,6 +62,12 @@ class Context:
     @property
     def is_stopping(self) -> bool:
         return self.limits.reason() is not None
+
+    @property
+    def free_threads(self) -> int:
+        """For a task that starts now. During the opening, the idle workers' cores are its own."""
+        is_alone = not self.levels and self.options.scheduler is None
+        return max(self.scheduler.idle_slots, 1) if is_alone else 1
 
     def number_of(self, relaxation: Relaxation) -> int:
         """Its name in tasks and proofs. The first use makes it known to both."""

@@ -9,6 +9,7 @@ from gopf.errors import InputError
 from gopf.gaps import finite
 from gopf.relaxations import Relaxation
 from gopf.search.context import Context
+from gopf.search.policy.probing import share_closed
 from gopf.search.policy.rules import Branch, Node
 from gopf.search.policy.strategy import Situation
 from gopf.search.rounds import Rounds
@@ -41,9 +42,11 @@ class NodeWork:
             yield from state.bound(context.levels[-1].relaxation)
         else:
             yield from self._open()
-        if self._origin is not None and hasattr(context.branching, "observe"):
-            reached = min(state.leaf.bound, context.ledger.target())
-            context.branching.observe(self._origin.parent, self._origin.branch, reached)
+        if (origin := self._origin) is not None:
+            reached = min(state.leaf.bound, target := context.ledger.target())
+            context.gains.add_child(share_closed(origin.parent.bound, reached, target))
+            if hasattr(context.branching, "observe"):
+                context.branching.observe(origin.parent, origin.branch, reached)
         if state.goes_on:
             yield from Rounds(state).run()
         self._conclude()

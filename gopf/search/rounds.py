@@ -1,76 +1,115 @@
 """Rounds of optimization-based bound tightening on one node."""
 
-from itertools import zip_longest
+from dataclasses import replace
 
 import numpy as np
 
 from gopf.gaps import finite
-from gopf.search.policy.probing import Progress
-from gopf.search.policy.strategy import Level
-from gopf.search.scheduler import Routine
+from gopf.relaxations import Probe
+from gopf.search.policy.probing import Progress, round_size, share_closed
+from gopf.search.policy.rules import Node
+from gopf.search.policy.strategy import Level, Situation
+from gopf.search.scheduler import Latch, Routine
 from gopf.search.state import NodeState
 from gopf.search.strong import StrongBounds
 
-FEWEST_PROBES, PROBES_PER_WORKER = 12, 3
-"""The size of a round. Only at the root does it grow: in the tree, workers take whole nodes."""
 _WORTH_OF_GAP = 1.2
 """A relaxation with `k` times less gap is worth this many times `k` the time for a probe."""
+_FIRST_RENEWAL, _RENEWAL_GROWTH = 2, 2
+"""The stars are chosen anew after this many rounds, and whenever their number has grown so."""
 
 
 class Rounds:
-    """A round probes several intervals side by side, propagates, and solves the relaxation again.
+    """A round probes several intervals, propagates, and solves the relaxation again.
 
-    At the root, the strategy's strongest relaxation is solved beside the rounds now and then.
+    At the root each worker runs rounds of its own, on the box as it finds it, and none waits for
+    another. The strategy's strongest relaxation is solved beside them now and then.
     """
 
     def __init__(self, state: NodeState) -> None:
         self._state, self._context = state, state.context
-        self._count = 0
+        self._is_root = state.leaf.depth == 0
+        self._count, self._renewal = 0, _FIRST_RENEWAL
         self._strong = StrongBounds(state)
+        self._levels = list(self._context.levels[0 if self._is_root else -1 :])
+        self._progress = self._new_progress()
+        self._probing: list[Probe] = []
+        self._others = Latch()
+        self._is_bounding = self._is_spent = False
 
     def run(self) -> Routine[None]:
-        state, context = self._state, self._context
-        is_root = state.leaf.depth == 0
-        if context.options.obbt == "off" or (context.options.obbt == "root" and not is_root):
+        obbt = self._context.options.obbt
+        if obbt == "off" or (obbt == "root" and not self._is_root):
             return
-        levels = context.levels if is_root else context.levels[-1:]
-        for level, dearer in zip_longest(levels, levels[1:]):
-            if len(levels) > 1:
-                yield from state.bound(level.relaxation)
-            slowdown = np.inf if dearer is None else dearer.seconds / level.seconds
-            progress = Progress(state.leaf.bound, is_root, slowdown)
-            while state.goes_on and progress.keeps_paying(context.ledger.target()):
-                if dearer is not None and self._is_outweighed(slowdown):
-                    break
-                if (shrink := (yield from self._round(level, is_root))) is None:
-                    break
-                progress.add(state.leaf.bound, shrink)
+        if len(self._levels) > 1:
+            yield from self._bound()
+        yield from self._stream()
+        yield self._others
+        if not self._state.is_bounded:
+            yield from self._bound()
 
-    def _is_outweighed(self, slowdown: float) -> bool:
+    def _stream(self) -> Routine[None]:
+        state, context = self._state, self._context
+        while state.goes_on and not self._is_spent:
+            if self._has_paid():
+                while self._is_root and self._others.count + 1 < context.executor.slots:
+                    context.scheduler.start(self._stream(), self._others)
+                yield from self._round()
+            else:
+                yield from self._next_level()
+
+    def _next_level(self) -> Routine[None]:
+        self._is_spent = len(self._levels) == 1
+        if not self._is_spent:
+            del self._levels[0]
+            self._progress = self._new_progress()
+            yield from self._bound()
+
+    def _new_progress(self) -> Progress:
+        context = self._context
+        if not self._is_root:
+            return Progress(self._state.leaf.bound, False, gains=context.gains)
+        return Progress(self._state.leaf.bound, True, self._slowdown, context.executor.slots)
+
+    @property
+    def _slowdown(self) -> float:
+        level, *dearer = self._levels
+        return dearer[0].seconds / level.seconds if dearer else np.inf
+
+    def _has_paid(self) -> bool:
         """A probe can only use the cutoff as well as its own relaxation bounds the cost."""
         state, cost = self._state, self._context.tree.objective
-        return _WORTH_OF_GAP * (cost - state.own_bound) > slowdown * (cost - state.leaf.bound)
+        is_outweighed = len(self._levels) > 1 and (
+            _WORTH_OF_GAP * (cost - state.own_bound) > self._slowdown * (cost - state.leaf.bound)
+        )
+        return not is_outweighed and self._progress.keeps_paying(self._context.ledger.target())
 
-    def _round(self, level: Level, is_root: bool) -> Routine[float | None]:
-        """Returns the mean share by which the probed intervals shrank; `None` if none is left."""
-        state, context = self._state, self._context
-        count = FEWEST_PROBES
-        if is_root:
-            # Cheap probes come in longer rounds, so that the serial work between them counts less.
-            count *= 1 if level is context.levels[-1] else 2
-            count = max(count, PROBES_PER_WORKER * context.executor.slots)
+    def _round(self) -> Routine[None]:
+        state, context, progress = self._state, self._context, self._progress
+        if self._is_root:
             self._strong.start_if_due()
-        view = state.view(self._strong.guide() if is_root else None)
-        probes = list(context.tightening.probes(view, count))
-        if not probes:
-            return None
-        parts = context.executor.slots if is_root else 1
-        tasks = state.probe_tasks(level.relaxation, [probes[k::parts] for k in range(parts)])
-        self._strong.count_probing(len(probes) * level.seconds)
-        if narrowed := state.record_probes(tasks, (yield tasks)):
-            state.propagate()
-            yield from state.bound(level.relaxation)
+        level, view = self._levels[0], self._view()
+        count = round_size(level, self._is_root, len(self._levels) > 1, context.limits.seconds_left)
+        if not (probes := list(context.tightening.probes(view, count))):
+            yield from self._next_level()
+            return
+        self._strong.count_probing(len(probes) * level.probe_seconds)
+        self._probing += probes
+        narrowed = yield from state.tighten(level.relaxation, probes)
+        for probe in probes:
+            self._probing.remove(probe)
         self._count += 1
+        if narrowed:
+            state.propagate()
+            if not self._is_bounding:
+                self._renew_if_due()
+                yield from self._bound()
+        probed = np.unique([probe.coordinate for probe in probes])
+        shrink = float(np.mean(1 - state.leaf.box.width[probed] / view.box.width[probed]))
+        progress.add(state.leaf.bound, shrink, cost := 1 + len(probes) * level.probe_share)
+        if not self._is_root:
+            closed = share_closed(view.bound, state.leaf.bound, context.ledger.target())
+            context.gains.add_round(closed, cost)
         context.emit(
             "tightening",
             node=state.id,
@@ -79,5 +118,25 @@ class Rounds:
             narrowed=narrowed,
             node_bound=finite(state.leaf.bound),
         )
-        probed = np.unique([probe.coordinate for probe in probes])
-        return float(np.mean(1 - state.leaf.box.width[probed] / view.box.width[probed]))
+
+    def _view(self) -> Node:
+        """The node as a rule sees it, without the intervals that other workers are probing."""
+        node = self._state.view(self._strong.guide() if self._is_root else None)
+        is_free = np.ones(len(node.values))
+        is_free[[probe.coordinate for probe in self._probing]] = 0.0
+        worth = None if node.sensitivity is None else node.sensitivity * is_free
+        return replace(node, violation=node.violation * is_free, sensitivity=worth)
+
+    def _bound(self) -> Routine[None]:
+        self._is_bounding = True
+        yield from self._state.bound(self._levels[0].relaxation)
+        self._is_bounding = False
+
+    def _renew_if_due(self) -> None:
+        state, context = self._state, self._context
+        if self._is_root and self._count >= self._renewal and state.goes_on:
+            self._renewal = _RENEWAL_GROWTH * self._count
+            now = Situation(state.leaf.box, context.limits.seconds_left, state.point.bus_violation)
+            level: Level | None = context.strategy.renewed(now)
+            if level is not None:
+                context.levels, self._levels = [level], [level]

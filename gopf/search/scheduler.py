@@ -11,8 +11,17 @@ from gopf.search.limits import Limits
 from gopf.tasks import Task
 from gopf.workers.base import Done, Executor, Job
 
+
+@dataclass
+class Latch:
+    """Counts the routines that were started with it. To yield it is to wait until all have ended."""
+
+    count: int = 0
+    waiting: "Routine[None] | None" = None
+
+
 Returned = TypeVar("Returned")
-Routine = Generator[Sequence[Task], list[Any], Returned]
+Routine = Generator[Sequence[Task] | Latch, list[Any], Returned]
 """Yields a batch of tasks, and is sent their results in order: `None` for one that has none."""
 
 _POLL_SECONDS = 0.1
@@ -43,8 +52,12 @@ class Scheduler:
     def wants_work(self) -> bool:
         return not self._queued and (self.is_idle or self._executor.has_room())
 
-    def start(self, routine: Routine[None]) -> None:
-        self._advance(routine, None)
+    @property
+    def idle_slots(self) -> int:
+        return max(self._executor.slots - len(self._owed), 0)
+
+    def start(self, routine: Routine[None], latch: Latch | None = None) -> None:
+        self._advance(routine if latch is None else self._counted(routine, latch), None)
         self._submit()
 
     def step(self) -> None:
@@ -63,6 +76,14 @@ class Scheduler:
         while self._owed:
             self._deliver(Done(next(iter(self._owed))), ran=False)
 
+    def _counted(self, routine: Routine[None], latch: Latch) -> Routine[None]:
+        latch.count += 1
+        yield from routine
+        latch.count -= 1
+        if not latch.count and (waiting := latch.waiting) is not None:
+            latch.waiting = None
+            self._advance(waiting, [])
+
     def _submit(self) -> None:
         while self._queued and self._executor.has_room() and not self._limits.reason():
             ticket = self._queued.popleft()
@@ -79,9 +100,12 @@ class Scheduler:
 
     def _advance(self, routine: Routine[None], results: Any) -> None:
         try:
-            while not (tasks := routine.send(results)):
+            while not (tasks := routine.send(results)) or tasks == Latch():
                 results = []
         except StopIteration:
+            return
+        if isinstance(tasks, Latch):
+            tasks.waiting = routine
             return
         batch = _Batch(routine, [None] * len(tasks), len(tasks))
         for place, task in enumerate(tasks):

@@ -1,14 +1,17 @@
 """One node's box and bound, and the proof steps that improve them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from gopf.boxes import propagate
+from gopf.boxes import Box, propagate
 from gopf.certificate import steps
 from gopf.certificate.tree import Leaf
 from gopf.gaps import finite
 from gopf.relaxations import Probe, Relaxation
+from gopf.relaxations.catalog import PRICES
 from gopf.search.context import Context
 from gopf.search.policy.rules import Node
 from gopf.search.scheduler import Routine
@@ -16,7 +19,10 @@ from gopf.tasks import Bounded, BoundTask, Probed, ProbeTask
 from gopf.tasks.probes import WORTH_KEEPING
 from gopf.tasks.relaxed import NARROWEST, RelaxedPoint, middle_point
 
-_PROPAGATION_PASSES = 12
+_PROPAGATION_PASSES, _LATER_PASSES = 12, 3
+"""For a new node, and after a round, whose worker waits meanwhile."""
+_BEYOND = 0.1
+"""A solve may stop once its bound has passed the target by this share of the allowed gap."""
 _FINEST, _COARSEST = 1e-8, 1e-5
 """The range of the solver's tolerance for a bound."""
 _NEARLY_CLOSED = 10
@@ -33,6 +39,8 @@ class NodeState:
         """What its safe bound lost; infinite if the solve failed."""
         self.was_solved = False
         self.had_cutoff = False
+        self._running: list[Box] = []
+        self._bounded_box: Box | None = None
 
     @property
     def leaf(self) -> Leaf:
@@ -46,21 +54,28 @@ class NodeState:
     def goes_on(self) -> bool:
         return not (self.is_closed or self.context.is_stopping)
 
+    @property
+    def is_bounded(self) -> bool:
+        """Whether the box has stayed as it was for the last bound."""
+        return self._bounded_box is self.leaf.box
+
     def view(self, point: RelaxedPoint | None = None) -> Node:
         leaf, point = self.leaf, point or self.point
         values = np.clip(point.values, leaf.box.lower, leaf.box.upper)
-        violation = point.violation * (leaf.box.width > NARROWEST)
-        network = self.context.network
-        return Node(network, self.id, leaf.box, leaf.bound, leaf.depth, values, violation)
+        is_wide = leaf.box.width > NARROWEST
+        worth = None if point.sensitivity is None else point.sensitivity * is_wide
+        place = self.context.network, self.id, leaf.box, leaf.bound, leaf.depth
+        return Node(*place, values, point.violation * is_wide, worth)
 
     def propagate(self) -> None:
-        for _ in range(_PROPAGATION_PASSES):
-            box = self.leaf.box
+        for _ in range(_PROPAGATION_PASSES if not self.was_solved else _LATER_PASSES):
+            if self.context.is_stopping or (box := self.leaf.box).is_empty:
+                return
             narrow = propagate(self.context.network, box)
             changed = np.flatnonzero(narrow.width < (1 - WORTH_KEEPING) * box.width)
-            if box.is_empty or not len(changed):
+            if not len(changed):
                 return
-            self.context.ledger.record(
+            self._narrow(
                 steps.Propagation(self.id, changed, narrow.lower[changed], narrow.upper[changed])
             )
 
@@ -68,46 +83,67 @@ class NodeState:
         """Solve a relaxation, and take its solution as the node's. Returns its own bound."""
         if not self.goes_on:
             return -np.inf
-        task = self.bound_task(relaxation)
-        result: Bounded | None
-        (result,) = yield [task]
+        self._bounded_box = self.leaf.box
+        result = yield from self.solve(relaxation)
         self.was_solved |= not self.context.is_stopping
-        self.point = self.record_bound(task, result) or self.point
+        self.point = (result and result.point) or self.point
         self.loss = np.inf if result is None else result.outcome.loss
         self.own_bound = -np.inf if result is None else result.outcome.bound
         return self.own_bound
 
-    def bound_task(self, relaxation: Relaxation) -> BoundTask:
-        context = self.context
-        number, target = context.number_of(relaxation), context.ledger.target()
-        # The last digits of a bound only matter once it is near its target.
-        gap = (target - self.leaf.bound) / context.scale.cost
-        tolerance = float(np.clip(gap / 1000, _FINEST, _COARSEST)) if gap < np.inf else _FINEST
-        return BoundTask(number, self.leaf.box, context.scale, target, tolerance=tolerance)
-
-    def record_bound(
-        self, task: BoundTask, result: Bounded | None, step: type[steps.Bound] = steps.Bound
-    ) -> RelaxedPoint | None:
-        """Also starts Ipopt from the relaxed point, if that is due."""
-        if result is None or (dual := result.outcome.dual) is None:
-            return None
-        context, outcome = self.context, result.outcome
+    def solve(self, relaxation: Relaxation) -> Routine[Bounded | None]:
+        """Record a bound. Also starts Ipopt from the relaxed point, if that is due."""
+        context, task = self.context, self._bound_task(relaxation)
+        result: Bounded | None = yield from self._run(task)
+        if result is None or result.outcome.dual is None or self.id not in context.tree.leaves:
+            return result
         self.was_solved = True
-        if outcome.bound > self.leaf.bound:
-            context.ledger.record(step(self.id, task.relaxation, dual, outcome.bound))
-        if self.goes_on:
+        if result.outcome.bound > self.leaf.bound:
+            proof = self.id, task.relaxation, result.outcome.dual, result.outcome.bound
+            slot = self._slot_of(task.box)
+            context.ledger.record(
+                steps.Bound(*proof) if slot is None else steps.MarkedBound(*proof, slot)
+            )
+        if self.goes_on and relaxation is not PRICES:
             gap, solves = context.tree.objective - self.leaf.bound, context.statistics.conic_solves
             if local := context.starts.next(result.point or self.point, gap, solves):
                 context.scheduler.start(context.search_locally(local))
-        return result.point
+        return result
+
+    def tighten(self, relaxation: Relaxation, probes: Sequence[Probe]) -> Routine[int]:
+        """Returns how many probes narrowed their interval."""
+        task = self._probe_task(relaxation, probes)
+        results: list[Probed] = (yield from self._run(task)) or []
+        useful = [
+            (*result.probe, result.outcome.dual, result.lower, result.upper)
+            for result in results
+            if result.outcome.dual is not None
+        ]
+        if useful and not self.is_closed:
+            columns = map(np.array, zip(*useful, strict=True))
+            step = steps.Tightening(self.id, task.relaxation, task.cutoff, *columns)
+            slot = self._slot_of(task.box)
+            self._narrow(step if slot is None else steps.MarkedTightening(**vars(step), slot=slot))
+            self.had_cutoff |= task.cutoff < np.inf
+        return len(useful)
 
     def announce(self, relaxation: Relaxation, bound: float) -> None:
         name = getattr(relaxation, "name", "custom")
         self.context.emit("relaxation", name=name, relaxation_bound=finite(bound))
 
-    def probe_tasks(
-        self, relaxation: Relaxation, batches: Sequence[Sequence[Probe]]
-    ) -> list[ProbeTask]:
+    def _bound_task(self, relaxation: Relaxation) -> BoundTask:
+        context, bound = self.context, self.leaf.bound
+        number, target = context.number_of(relaxation), context.ledger.target()
+        task = BoundTask(number, self.leaf.box, context.scale, target, threads=context.free_threads)
+        if (gap := target - bound) < np.inf:
+            # The last digits of a bound only matter once it is near its target.
+            tolerance = float(np.clip(gap / context.scale.cost / 1000, _FINEST, _COARSEST))
+            task = replace(task, tolerance=tolerance, change=gap)
+        if context.levels and target < np.inf:
+            task = replace(task, enough=target + _BEYOND * (context.tree.objective - target))
+        return replace(task, is_pooled=relaxation is PRICES)
+
+    def _probe_task(self, relaxation: Relaxation, probes: Sequence[Probe]) -> ProbeTask:
         """While the gap is wide the cutoff is the incumbent's cost, which suits any later gap."""
         context, leaf = self.context, self.leaf
         cutoff = context.tree.objective
@@ -115,21 +151,26 @@ class NodeState:
         if cutoff < np.inf and cutoff - leaf.bound <= _NEARLY_CLOSED * tolerance:
             cutoff -= 0.99 * tolerance
         number, room = context.number_of(relaxation), (cutoff - leaf.bound) / context.scale.price
-        return [ProbeTask(number, leaf.box, tuple(b), cutoff, room) for b in batches if len(b)]
+        return ProbeTask(number, leaf.box, tuple(probes), cutoff, room)
 
-    def record_probes(
-        self, tasks: Sequence[ProbeTask], results: Sequence[list[Probed] | None]
-    ) -> int:
-        """Returns how many narrowed their interval."""
-        useful = [
-            (*result.probe, result.outcome.dual, result.lower, result.upper)
-            for batch in results
-            for result in batch or ()
-            if result.outcome.dual is not None
-        ]
-        if useful:
-            relaxation, cutoff = tasks[0].relaxation, tasks[0].cutoff
-            columns = map(np.array, zip(*useful, strict=True))
-            self.context.ledger.record(steps.Tightening(self.id, relaxation, cutoff, *columns))
-            self.had_cutoff |= cutoff < np.inf
-        return len(useful)
+    def _run(self, task: BoundTask | ProbeTask) -> Routine[Any]:
+        self._running.append(task.box)
+        (result,) = yield [task]
+        self._running.remove(task.box)
+        return result
+
+    def _slot_of(self, box: Box) -> int | None:
+        """Where a task's box is marked; `None` if it is still the node's."""
+        if box is self.leaf.box:
+            return None
+        return next(slot for slot, marked in self.leaf.marks.items() if marked is box)
+
+    def _narrow(self, step: steps.Propagation | steps.Tightening) -> None:
+        """The box is marked first if a task still works on it."""
+        leaf, ledger = self.leaf, self.context.ledger
+        if leaf.box in self._running:
+            taken = {slot for slot, box in leaf.marks.items() if box in self._running}
+            if isinstance(step, steps.MarkedTightening):
+                taken.add(step.slot)
+            ledger.record(steps.Mark(self.id, min(set(range(len(taken) + 1)) - taken)))
+        ledger.record(step)

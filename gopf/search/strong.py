@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gopf.certificate import steps
 from gopf.search.policy.strategy import Situation
 from gopf.search.scheduler import Routine
 from gopf.search.state import NodeState
@@ -64,14 +63,13 @@ class StrongBounds:
         now = Situation(state.leaf.box, context.limits.seconds_left, violation)
         if (strong := context.strategy.strongest(now)) is None:
             return
-        context.ledger.record(steps.Mark(state.id))
-        task, own_bound = state.bound_task(strong.relaxation), state.own_bound
+        own_bound, width = state.own_bound, state.leaf.box.width
         self._seconds = np.inf  # only one runs at a time
-        (result,) = yield [task]
+        result = yield from state.solve(strong.relaxation)
         self._seconds = strong.seconds
         if state.id in context.tree.leaves and result is not None:
-            if (solved := state.record_bound(task, result, steps.MarkedBound)) is not None:
-                self._point, self._width = solved, task.box.width
+            if result.point is not None:
+                self._point, self._width = result.point, width
             self._gap_share = self._share_of(context.tree.objective - own_bound)
             state.announce(strong.relaxation, result.outcome.bound)
 

@@ -9,12 +9,15 @@ from gopf.boxes import Box
 from gopf.conic.backends import Attempt
 from gopf.conic.minimize import Outcome, careful_ladder, minimize
 from gopf.relaxations import Relaxation
+from gopf.tasks.pooled import pooled_bound
 from gopf.tasks.relaxed import RelaxedPoint, relaxed_point
 from gopf.tasks.scale import Scale
 from gopf.tasks.workspace import ShouldStop, Workspace
 
 _SCALED_PRICE = 0.3
 """What a typical price becomes in the scaled objective."""
+_NEGLIGIBLE = 1e-5
+"""A loss below this share of the cost is worth a retry only if it alone keeps a gap open."""
 _DEAR_FROM = 100_000
 """Nonzeros from which a solve is regularized more, since large stiff networks otherwise break it
 down, and a retry must promise half of the remaining gap instead of a tenth."""
@@ -43,6 +46,10 @@ class BoundTask:
     enough: float = np.inf
     """A bound at which the solver may stop."""
     threads: int = 1
+    change: float | None = None
+    """For a warm start: about how far the bound may lie above the last one of this relaxation."""
+    is_pooled: bool = False
+    """Whether all buses share one price, so that the program shrinks to the generators."""
 
     @property
     def needs(self) -> int:
@@ -50,9 +57,14 @@ class BoundTask:
 
     def run(self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop) -> Bounded:
         model, program = space.formulate(relaxation, self.box)
+        if self.is_pooled:
+            outcome = pooled_bound(program, space.backends.other, self.scale, should_stop)
+            return Bounded(outcome, None, len(program.b), len(program.c))
         is_dear = program.a.nnz > _DEAR_FROM
         first = Attempt(_SCALED_PRICE / self.scale.price, self.tolerance, 1e-6 if is_dear else 1e-7)
-        first = first._replace(enough=self.enough, cost=self.scale.cost, threads=self.threads)
+        first = first._replace(
+            enough=self.enough, cost=self.scale.cost, threads=self.threads, change=self.change
+        )
         ladder = space.backends.ladder(program, careful_ladder(first))
         tolerable = partial(self._tolerable_loss, is_dear=is_dear)
         outcome = minimize(program, ladder, tolerable, should_stop)
@@ -67,4 +79,6 @@ class BoundTask:
     def _tolerable_loss(self, bound: float, is_dear: bool) -> float:
         if self.target == np.inf:
             return self.precision * self.scale.cost
-        return np.inf if bound >= self.target else (self.target - bound) / (2 if is_dear else 10)
+        if (short := self.target - bound) <= 0:
+            return np.inf
+        return max(short / (2 if is_dear else 10), min(2 * short, _NEGLIGIBLE * self.scale.cost))

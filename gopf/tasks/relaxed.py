@@ -12,6 +12,7 @@ from gopf.conic import ConicProgram
 from gopf.local import start_from_pairs
 from gopf.network import Network, OperatingPoint
 from gopf.relaxations import Model
+from gopf.relaxations.sensitivity import worth_of_ends
 
 NARROWEST = 1e-6
 """An interval narrower than this is neither tightened nor split."""
@@ -28,13 +29,14 @@ class RelaxedPoint:
     The violation is a rough measure of the cost that the point hides. A pair hides some by a
     voltage product that is too short, and some by one that is twisted against its angle variable;
     both are weighed by the duals, and shared among the intervals that allow them. `start` is the
-    nearest thing to an operating point.
+    nearest thing to an operating point. `sensitivity` is that of `worth_of_ends`.
     """
 
     values: Floats
     violation: Floats
     bus_violation: Floats
     start: OperatingPoint | None
+    sensitivity: Floats | None = None
 
 
 def relaxed_point(model: Model, program: ConicProgram, x: Floats, dual: Floats) -> RelaxedPoint:
@@ -59,7 +61,9 @@ def relaxed_point(model: Model, program: ConicProgram, x: Floats, dual: Floats) 
 
     values = np.concatenate([vm, angle, drop_between(vm[fr], vm[to]), outputs])
     violation *= box.width > NARROWEST
-    return RelaxedPoint(np.clip(values, box.lower, box.upper), violation, at_bus, start)
+    values = np.clip(values, box.lower, box.upper)
+    worth = worth_of_ends(model, program, x, dual, values)
+    return RelaxedPoint(values, violation, at_bus, start, worth)
 
 
 def middle_point(network: Network, box: Box) -> RelaxedPoint:

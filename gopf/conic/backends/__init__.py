@@ -22,6 +22,10 @@ class Attempt(NamedTuple):
     cost: float = 0.0
     """The size of the objective's value, to which `tolerance` is relative."""
     threads: int = 1
+    widening: float = 1e-7
+    """By how much the native backend widens each cone."""
+    change: float | None = None
+    """Allows a warm start: about how far the minimum lies from that of the last such program."""
 
 
 class Objective(NamedTuple):

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
 _NATIVE_FROM = 30
 """Pairs of buses. Below this Clarabel is as quick, and loading the kernels would not be repaid."""
-_FALLBACK_UP_TO = 1.5e6
-"""Entries of the semidefinite cones' Hessians. Beyond it Clarabel takes minutes and gigabytes."""
+_FALLBACK_UP_TO = 4e5
+"""Entries of the semidefinite cones' Hessians. Beyond it Clarabel would hold up the search."""
 
 
 class Backends:
@@ -62,9 +62,11 @@ class Backends:
     def ladder(
         self, program: ConicProgram, attempts: Sequence[Attempt]
     ) -> Iterator[tuple[Backend, Attempt]]:
-        """The first two attempts on the native backend, then all of them on the other."""
+        """The first attempt on the native backend, and a cold one; then all on the other."""
         if (native := self.native) is not None:
-            yield from ((native, attempt) for attempt in attempts[:2])
+            first = attempts[0]
+            yield native, first
+            yield native, first._replace(tolerance=first.tolerance / 10, widening=1e-9, change=None)
         yield from self.fallbacks(program, attempts)
 
     def fallbacks(

@@ -6,11 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from gopf.conic.backends import Answer, Attempt, Objective
 from gopf.conic.interior.goals import Goal
 from gopf.conic.interior.machine_code import Kernels
-from gopf.conic.interior.solver import WIDENING, Found, Solver
+from gopf.conic.interior.solver import Found, Solver
 from gopf.conic.program import ConicProgram
 
 _FINEST_TOLERANCE = 1e-9
-_CAREFUL_WIDENING = 100 * WIDENING
+_PUSH = 100.0
+"""The gap at a warm start, in multiples of the change that is expected."""
 _PROBE_TOLERANCE, _PROBE_SHARE = 3e-4, 0.04
 """A probe may fall short by this share of its span, or of its way out from the centre."""
 _PROBE_ITERATIONS = 60
@@ -32,9 +33,14 @@ class Native:
             enough=factor * (attempt.enough - program.offset),
             max_iterations=attempt.max_iterations,
         )
-        widening = _CAREFUL_WIDENING if attempt.refines else WIDENING
+        push = None if attempt.change is None else _PUSH * factor * attempt.change / len(program.b)
         (found,) = self._solver.solve(
-            program, [goal], should_stop, widening=widening, threads=attempt.threads
+            program,
+            [goal],
+            should_stop,
+            widening=attempt.widening,
+            threads=attempt.threads,
+            push=push,
         )
         seconds = time.perf_counter() - started
         return _answer(found, 1 / factor, seconds)

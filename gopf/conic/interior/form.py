@@ -71,6 +71,12 @@ class StandardForm:
         column[self._moves] = np.arange(len(self._moves))
         return column
 
+    @cached_property
+    def origin(self) -> Floats:
+        """Added to `y`, it gives variables that mean the same whatever the ranges are."""
+        middle = self.middle[self._moves]
+        return np.append(middle - self._shear @ middle, self.half[len(middle) :])
+
     def cost(self, c: Floats) -> Floats:
         return np.append(self._transposed_basis @ c, np.zeros(self.long_rows))
 

@@ -33,7 +33,7 @@ class Pursuit:
     def __init__(self, goal: Goal, origin: float) -> None:
         self.goal, self._origin = goal, origin
         self.iterations, self.bound = 0, -math.inf
-        self.is_over = self.is_futile = False
+        self.is_over = self.is_futile = self.has_converged = False
         self._first_value: float | None = None
         self._idle = 0
 
@@ -52,9 +52,12 @@ class Pursuit:
             self._idle += 1
         tolerance = max(goal.tolerance, goal.share * (self._first_value - self.bound))
         self.is_futile = value + now.error < goal.futile and now.error < tolerance and not is_empty
+        self.has_converged = (
+            not is_empty and max(now.gap + now.error, value - self.bound) < tolerance
+        )
         self.is_over = (
             self.bound >= goal.enough
-            or max(now.gap + now.error, value - self.bound) < tolerance
+            or self.has_converged
             or self.is_futile
             or self._idle > _PATIENCE
             or self.iterations >= goal.max_iterations

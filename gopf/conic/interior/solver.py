@@ -12,6 +12,7 @@ from gopf.conic.interior.form import StandardForm
 from gopf.conic.interior.goals import Goal, Pursuit
 from gopf.conic.interior.iteration import Iterate, Point
 from gopf.conic.interior.machine_code import Kernels
+from gopf.conic.interior.memory import Remembered
 from gopf.conic.interior.pattern import Pattern
 from gopf.conic.interior.prepared import Prepared
 from gopf.conic.interior.records import LANES
@@ -19,7 +20,8 @@ from gopf.conic.interior.starts import cold_start, find_centre
 from gopf.conic.program import ConicProgram
 
 WIDENING = 1e-7
-_KEPT_ANALYSES = 6
+_KEPT_ANALYSES, _KEPT_POINTS = 6, 4
+_CENTRING_STEPS, _WARM_CENTRING_STEPS = 60, 20
 _LANES_UP_TO = 2e8
 """Work of one factorization up to which lanes beat BLAS, whose fronts stay in the cache."""
 _THREADS_FROM = 3e7
@@ -33,14 +35,17 @@ class Found(NamedTuple):
     dual: Floats
     iterations: int
     is_futile: bool
+    has_converged: bool
 
 
 class Solver:
-    """It keeps the plans of its last factorizations, for later programs that fit them."""
+    """It keeps its last plans of factorizations and its last points, for programs that fit them."""
 
     def __init__(self, kernels: Mapping[int, Kernels]) -> None:
         self._kernels = kernels
         self._analyses: deque[Analysis] = deque(maxlen=_KEPT_ANALYSES)
+        self._centres: deque[Remembered] = deque(maxlen=_KEPT_POINTS)
+        self._ends: deque[Remembered] = deque(maxlen=_KEPT_POINTS)
 
     def solve(
         self,
@@ -50,11 +55,15 @@ class Solver:
         *,
         widening: float = WIDENING,
         threads: int = 1,
+        push: float | None = None,
     ) -> list[Found | None]:
         """`None` for a goal that was not begun. The program's own objective is not used.
 
         Every cone is widened by `widening`, since a bus with a tiny load leaves almost no interior.
         The dual still proves a bound on the true program, a little weaker.
+
+        With `push`, it starts from where the last solve of a program like this one ended, moved
+        inwards by that share of a cold start. Many goals always start from a shared centre.
         """
         if not (program.lower < program.upper).any():
             return [None] * len(goals)
@@ -63,12 +72,34 @@ class Solver:
             work = prepared.analysis.work
             threads = threads if work >= _THREADS_FROM else 1
             iterate = Iterate(prepared, self._kernels, 1, widening, threads)
-            start = cold_start(prepared)
+            cold = cold_start(prepared)
             if len(goals) > 1:
-                start = find_centre(iterate, start, should_stop) or start
+                centre = self._centre(iterate, cold, should_stop)
                 if work <= _LANES_UP_TO:
                     iterate = Iterate(prepared, self._kernels, LANES, widening, threads)
-            return _pursue(iterate, goals, start, should_stop)
+                return _pursue(iterate, goals, centre or cold, should_stop)
+            start = self._recall(self._ends, prepared, cold, push)
+            (found,) = _pursue(iterate, goals, start, should_stop)
+            if found and found.has_converged:
+                self._ends.appendleft(Remembered(prepared, iterate.point(0)))
+            return [found]
+
+    def _centre(
+        self, iterate: Iterate, cold: Point, should_stop: Callable[[], bool]
+    ) -> Point | None:
+        prepared, centre = iterate.prepared, None
+        if (warm := self._recall(self._centres, prepared, cold, 0.0)) is not cold:
+            centre = find_centre(iterate, warm, should_stop, _WARM_CENTRING_STEPS)
+        if centre := centre or find_centre(iterate, cold, should_stop, _CENTRING_STEPS):
+            self._centres.appendleft(Remembered(prepared, iterate.point(0)))
+        return centre
+
+    @staticmethod
+    def _recall(
+        memory: Sequence[Remembered], prepared: Prepared, cold: Point, push: float | None
+    ) -> Point:
+        known = next((known for known in memory if known.fits(prepared)), None)
+        return cold if known is None or push is None else known.point(prepared, cold, push)
 
     def _prepare(self, program: ConicProgram) -> Prepared:
         pattern = Pattern(StandardForm(program))
@@ -93,7 +124,9 @@ def _pursue(
         number, pursuit = lanes.pop(lane)
         if pursuit.bound > -np.inf:
             x, dual = prepared.solution(*iterate.best(lane))
-            found[number] = Found(x, dual, pursuit.iterations, pursuit.is_futile)
+            found[number] = Found(
+                x, dual, pursuit.iterations, pursuit.is_futile, pursuit.has_converged
+            )
         if pursuit.bound == np.inf:
             waiting.clear()
 

@@ -8,7 +8,6 @@ from gopf.conic.interior.iteration import Iterate, Point
 from gopf.conic.interior.prepared import Prepared
 
 _SHARE_OF_RANGE, _LEAST_SLACK = 0.05, 0.01
-_MOST_CENTRING_STEPS = 60
 _CENTRED = 0.9
 """A Newton step this long shows that the centre is near."""
 _CENTRE_MU = 1e-3
@@ -27,12 +26,14 @@ def cold_start(prepared: Prepared) -> Point:
     return Point(u, layout.interior * slack, layout.interior / slack)
 
 
-def find_centre(iterate: Iterate, start: Point, should_stop: Callable[[], bool]) -> Point | None:
+def find_centre(
+    iterate: Iterate, start: Point, should_stop: Callable[[], bool], most_steps: int
+) -> Point | None:
     """Near the analytic centre, where the central paths of all objectives begin."""
     prepared = iterate.prepared
     iterate.start(0, prepared.right_side(np.zeros(len(prepared.form.middle))), start)
     length = 0.0
-    for _ in range(_MOST_CENTRING_STEPS):
+    for _ in range(most_steps):
         (now,) = iterate.measure()
         if not now.ray <= 0 or should_stop():
             break

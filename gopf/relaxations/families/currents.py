@@ -38,6 +38,7 @@ def branch_current_cuts(model: Model) -> None:
     a, b = model.box.vm.at(bus).squared()
     ceiling = ends.rate[rated] ** 2 / (a * b) * (a + b - model.w[bus])
     slack = ceiling - model.squared_current[rated]
+    model.owners["branch_current"] = np.flatnonzero(rated)
     model.nonnegative("branch_current", slack / np.abs(ends.mutual[rated]))
 
 
@@ -71,6 +72,7 @@ def bus_current_cuts(model: Model, buses: Ints) -> None:
     model.nonnegative("bus_current_high", (room + (chord + most * (b - w)) / b) / unit)
     low = (room + (chord - least * (w - a)) / a) / unit
     model.nonnegative("bus_current_low", low[np.isin(buses, at)])
+    model.owners |= {"bus_current_high": buses, "bus_current_low": buses[np.isin(buses, at)]}
 
 
 def kirchhoff_equalities(model: Model, buses: Ints, others: Ints) -> None:

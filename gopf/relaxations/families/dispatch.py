@@ -84,3 +84,13 @@ def flow_limits(model: Model) -> None:
     rated = model.ratings_that_can_bind()
     flow = model.flow[rated] / model.ends.rate[rated]
     model.norm_at_most("flow_limit", Affine.of_constant(np.ones(len(flow))), flow.real, flow.imag)
+
+
+def branch_losses(model: Model) -> None:
+    """`Re(S_fr + S_to) >= 0` on each branch whose resistance is not negative.
+
+    The sum is `r |I|^2`, for the current in the series impedance. The pair cones imply it.
+    """
+    count = len(branches := model.network.plain.branches)
+    loss = (model.flow[:count] + model.flow[count:]).real
+    model.nonnegative("branch_loss", loss[branches.r >= 0])

@@ -1,128 +1,159 @@
-"""`--relaxation auto`: a bound early, then the strongest relaxations that time allows.
+"""`--relaxation auto`: a bound early, then the strongest relaxations that time allows."""
 
-Times are estimated from the size of a relaxation and never measured, so that a run without a time
-limit makes the same choices on every machine.
-"""
-
+import os
 from collections.abc import Iterator, Sequence
-from typing import Any
+from functools import partial
 
-import numpy as np
-
+from gopf.arrays import Ints
+from gopf.conic.backends.choice import Backends
 from gopf.network import Network
 from gopf.options import Options
 from gopf.relaxations import Recipe, Relaxation
 from gopf.relaxations.blocks import choose_blocks
-from gopf.relaxations.catalog import BLOCKS_AND_CUTS, CONES_AND_CUTS, LARGEST_BLOCK
-from gopf.search.policy import sizes
+from gopf.relaxations.catalog import BLOCKS_AND_CUTS, CONES_AND_CUTS, LARGEST_BLOCK, PRICES
+from gopf.search.policy import sizes, speeds
+from gopf.search.policy.stars import Stars
 from gopf.search.policy.strategy import Level, OneRelaxation, Situation, Strategy
 
-_SECONDS_PER_PAIR = 1.8e-4
-"""The time of a solve without blocks."""
-_QUICK, _SLOW, _LONGEST = 1.0, 60.0, 200.0
-"""Seconds. Blocks slower than the first wait for a bound without any, and slower than the second
-for one with triangles. Blocks slower than the third would take several gigabytes."""
+_QUICK, _SLOW, _LONGEST = 1.0, 60.0, 300.0
+"""Seconds. A relaxation slower than the first waits for a cheaper one, and blocks slower than the
+second for triangles. Anything slower than the third would take several gigabytes."""
 _CAUTION = 1.6
 """A relaxation is tried only if this multiple of its estimate fits in the time left."""
-_CAPS = (LARGEST_BLOCK, 8, 5)
+_NATIVE_CAPS, _CLARABEL_CAPS = (48, 8, 5), (LARGEST_BLOCK, 8, 5)
+"""Buses in a block. Cutting cliques a little saves the native backend nothing."""
 _BRIEF = 0.01
 """Seconds below which a solve is mostly overhead, so that leaving out blocks saves little."""
-_STAR_DEGREE, _JOINED_DEGREE = 6, 3
-_STARRED_SHARE = 0.95
-"""The buses that hold this share of the violation get a star."""
-_STAR_COST = 4
-"""The factor by which stars may slow a solve."""
+_WORKING_COST, _STRONG_COST = float(os.environ.get("WC", 4)), float(os.environ.get("SC", 20))
+"""The factors by which stars may slow the native backend's probes, and its strongest bound."""
+_CLARABEL_STRONG_COST = 4
+_PROBES_TO_FIT = 60
+"""Probes use no more stars than let this many of them run in the time left."""
 
 
-def strategy_for(network: Network, options: Options) -> Strategy:
+def strategy_for(network: Network, options: Options, backends: Backends) -> Strategy:
     if options.relaxation == "auto":
-        return Automatic(network, options.backend != "gurobi", options.obbt != "off")
-    return OneRelaxation(network, options)
+        return Automatic(network, backends, options.obbt != "off")
+    return OneRelaxation(network, options, backends)
 
 
 class Automatic:
-    """Three levels: pair cones, chordal blocks, and blocks with stars at the violated buses."""
+    """Pair cones, then chordal blocks, then blocks with ever more stars joined into them."""
 
-    def __init__(self, network: Network, has_blocks: bool, tightens: bool) -> None:
-        self._network, self._has_blocks, self._tightens = network, has_blocks, tightens
-        self._cones = Level(
-            Recipe("cones", (*CONES_AND_CUTS, "angle_links")),
-            _SECONDS_PER_PAIR * max(len(network.pairs), 1),
-        )
+    def __init__(self, network: Network, backends: Backends, tightens: bool) -> None:
+        self._network, self._backends, self._tightens = network, backends, tightens
+        self._cones = Recipe("cones", (*CONES_AND_CUTS, "angle_links"))
+        self._stars = Stars(network)
+        self._is_native = backends.native is not None
+        self._cap = 0
         self._blocks: Level | None = None
-        self._cap = LARGEST_BLOCK
-        pairs = network.pairs
-        self._degree = np.bincount(
-            np.concatenate([pairs.bus_fr, pairs.bus_to]), minlength=len(network.buses)
-        )
-        self._need = np.zeros(len(network.buses))
+        self._working: Level | None = None
+        self._joined = 0
+        """How many stars the working relaxation has."""
 
     def opening(self, now: Situation) -> Iterator[Relaxation]:
-        is_large = sizes.is_large(self._network)
+        is_large, has_blocks = sizes.is_large(self._network), self._backends.name != "gurobi"
+        cones = self._level(self._cones)
+        if cones.seconds > _QUICK:
+            yield PRICES
         # On a large network, even choosing the blocks would hold up the first bound.
-        whole = self._with_blocks(LARGEST_BLOCK) if self._has_blocks and not is_large else None
+        whole = self._whole() if has_blocks and not is_large else None
         is_quick = whole is not None and whole.seconds <= _QUICK and _fits(whole, now)
         if not is_quick:
-            yield self._cones.relaxation
-        if not self._has_blocks:
+            yield self._cones
+        if not has_blocks:
             return
-        is_middling = whole is not None and not is_quick and self._cones.seconds > _BRIEF
-        for level in self._climb(whole or self._with_blocks(LARGEST_BLOCK), now):
+        is_middling = whole is not None and not is_quick and self._has_cheap_probes
+        for level in self._climb(whole, now):
             # In between, cheap probes gain enough to begin at once, with the blocks beside them.
             if not (is_middling and self._tightens):
                 yield level.relaxation
-        if (is_quick or is_large) and (stars := self.strongest(now)) and stars is not self._blocks:
-            yield stars.relaxation
+        if self._is_native and (working := self.renewed(now)):
+            yield working.relaxation
+        wants_more = is_large or not self._tightens or (is_quick and not self._is_native)
+        if wants_more and (strong := self.strongest(now)) and strong is not self._blocks:
+            yield strong.relaxation
 
     def levels(self, best: Relaxation) -> Sequence[Level]:
+        if (working := self._working or self._blocks) is None:
+            return [self._level(self._cones)]
+        return [self._level(self._cones), working] if self._has_cheap_probes else [working]
+
+    def renewed(self, now: Situation) -> Level | None:
         if self._blocks is None:
-            return [self._cones]
-        if self._cones.seconds > _BRIEF:
-            return [self._cones, self._blocks]
-        return [self._blocks]
+            return None
+        if not self._is_native:
+            if self._backends.native is None:
+                return None
+            self._is_native = True  # its kernels have been compiled meanwhile
+            self._working = self._blocks = self._with_blocks(self._cap)
+        if self._joined == self._stars.possible:
+            return None
+        seconds = now.seconds_left / (_PROBES_TO_FIT * speeds.NATIVE.probe_share)
+        joined, level = self._with_stars(min(_WORKING_COST * self._blocks.seconds, seconds), now)
+        if joined:
+            self._joined, self._working = joined, level
+        return level if joined else None
 
     def strongest(self, now: Situation) -> Level | None:
         if self._blocks is None or not _fits(self._blocks, now):
             return None
         if now.bus_violation is None:
             return self._blocks
-        # A star takes the violation away from its bus, so the need for one is remembered.
-        violation = now.bus_violation * ((self._degree >= 2) & (self._degree <= _STAR_DEGREE))
-        order = np.argsort(-violation, kind="stable")
-        total = np.cumsum(violation[order])
-        worst = order[: np.searchsorted(total, _STARRED_SHARE * total[-1]) + 1]
-        self._need[worst] = np.maximum(self._need, violation / max(total[-1], 1e-300))[worst]
-        stars = np.argsort(-self._need, kind="stable")[: np.count_nonzero(self._need)]
-        while len(stars):
-            joined = stars[self._degree[stars] <= _JOINED_DEGREE]
-            level = self._with_blocks(
-                self._cap, "stars", stars=stars.tolist(), joined=joined.tolist()
-            )
-            if level.seconds <= _STAR_COST * self._blocks.seconds and _fits(level, now):
-                return level
-            stars = stars[: len(stars) // 3]
-        return self._blocks
+        if self._joined == self._stars.possible:
+            return None
+        factor = _STRONG_COST if self._is_native else _CLARABEL_STRONG_COST
+        joined, level = self._with_stars(factor * self._blocks.seconds, now)
+        return level if joined > self._joined or not self._is_native else None
 
-    def _climb(self, whole: Level, now: Situation) -> Iterator[Level]:
+    @property
+    def _has_cheap_probes(self) -> bool:
+        """The native backend solves blocks so fast that probes without them never pay."""
+        return not self._is_native and self._level(self._cones).seconds > _BRIEF
+
+    @property
+    def _caps(self) -> Sequence[int]:
+        return _NATIVE_CAPS if self._is_native else _CLARABEL_CAPS
+
+    def _whole(self) -> Level:
+        return self._with_blocks(self._caps[0])
+
+    def _climb(self, whole: Level | None, now: Situation) -> Iterator[Level]:
         """The largest blocks that fit; triangles first, unless the whole cliques are near."""
-        is_near = whole.seconds <= _SLOW and _fits(whole, now)
-        for caps in (_CAPS,) if is_near else ((3,), _CAPS):
-            tried = (whole if cap == LARGEST_BLOCK else self._with_blocks(cap) for cap in caps)
-            fitting = (
-                (c, level) for c, level in zip(caps, tried, strict=True) if _fits(level, now)
-            )
-            if (found := next(fitting, None)) is None:
+        if whole is None:
+            self._is_native = self._backends.native is not None
+            if not _fits(self._level(self._cones), now, times=4):
                 return
-            self._cap, self._blocks = found
-            yield self._blocks
+            whole = self._whole()
+        is_near = whole.seconds <= _SLOW and _fits(whole, now)
+        for caps in (self._caps,) if is_near else ((3,), self._caps):
+            for cap in caps:
+                level = whole if cap == self._caps[0] else self._with_blocks(cap)
+                if _fits(level, now):
+                    self._cap, self._blocks = cap, level
+                    yield level
+                    break
+            else:
+                return
 
-    def _with_blocks(self, cap: int, name: str = "blocks", **stars: Any) -> Level:
-        blocks = choose_blocks(self._network, cap, **stars)
-        recipe = Recipe(name, (*BLOCKS_AND_CUTS, "angle_links"), blocks=blocks)
-        # Larger networks take more iterations, and fit no cache.
-        growth = max(len(self._network.buses) / 300, 1.0) ** 0.25
-        return Level(recipe, self._cones.seconds + growth * blocks.estimated_seconds)
+    def _with_stars(self, seconds: float, now: Situation) -> tuple[int, Level]:
+        assert self._blocks is not None
+        if now.bus_violation is not None:
+            self._stars.observe(now.bus_violation)
+        budget = min(seconds, _LONGEST, now.seconds_left / _CAUTION)
+        joining = partial(self._with_blocks, self._cap)
+        return self._stars.within(budget, self._blocks, joining, tries=4)
+
+    def _with_blocks(self, cap: int, stars: Ints | tuple[()] = ()) -> Level:
+        buses = [int(bus) for bus in stars]
+        blocks = choose_blocks(self._network, cap, buses, buses, keeps_idle=self._is_native)
+        families = *BLOCKS_AND_CUTS, "angle_links"
+        return self._level(Recipe("stars" if buses else "blocks", families, blocks=blocks))
+
+    def _level(self, recipe: Recipe) -> Level:
+        speed = speeds.NATIVE if self._is_native else speeds.CLARABEL
+        return Level(recipe, speed.seconds(self._network, recipe.blocks), speed.probe_share)
 
 
-def _fits(level: Level, now: Situation) -> bool:
-    return level.seconds <= min(_LONGEST, now.seconds_left / _CAUTION)
+def _fits(level: Level, now: Situation, times: float = 1.0) -> bool:
+    return times * level.seconds <= min(_LONGEST, now.seconds_left / _CAUTION)

@@ -7,6 +7,9 @@ import numpy as np
 from gopf.search.policy.rules import Branch, BranchingRule, Node
 
 _CANDIDATES = 12
+_LEAST_RISE = 0.01
+_MARGIN = 0.15
+"""The least share of an interval that each child gets."""
 
 
 def split_near_relaxed(node: Node, coordinate: int) -> Branch:
@@ -49,4 +52,27 @@ class PseudoCost:
             self._violation[branch.coordinate] += parent.violation[branch.coordinate]
 
 
-BRANCHINGS: dict[str, type[BranchingRule]] = {"violation": MostViolated, "pseudocost": PseudoCost}
+class MostSensitive:
+    """The coordinate whose weaker child promises the largest rise, split at its relaxed value.
+
+    Where that rise is small beside the largest violation, the duals miss what holds the bound
+    back, and the violation decides.
+    """
+
+    def choose(self, node: Node, /) -> Branch | None:
+        if node.sensitivity is not None:
+            rise = node.sensitivity.min(axis=0)
+            coordinate = int(np.argmax(rise))
+            if rise[coordinate] > _LEAST_RISE * node.violation.max():
+                lower, upper = node.box.lower[coordinate], node.box.upper[coordinate]
+                margin = _MARGIN * (upper - lower)
+                at = np.clip(node.values[coordinate], lower + margin, upper - margin)
+                return Branch(coordinate, float(at))
+        return MostViolated().choose(node)
+
+
+BRANCHINGS: dict[str, type[BranchingRule]] = {
+    "sensitivity": MostSensitive,
+    "violation": MostViolated,
+    "pseudocost": PseudoCost,
+}

@@ -27,7 +27,9 @@ class Node:
     """A node whose relaxation has been solved.
 
     `values` is the relaxed solution and `violation` the cost it may hide, for each coordinate of
-    the box. `violation` is zero where narrowing cannot help.
+    the box. `violation` is zero where narrowing cannot help. `sensitivity[0]` and `[1]` tell
+    how far the bound would rise, to first order, if the lower or the upper end moved to the relaxed
+    value; it is `None` if the solver gave no solution.
     """
 
     network: Network
@@ -37,6 +39,7 @@ class Node:
     depth: int
     values: Floats
     violation: Floats
+    sensitivity: Floats | None = None
 
 
 class Branch(NamedTuple):

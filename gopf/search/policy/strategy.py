@@ -8,10 +8,12 @@ import numpy as np
 
 from gopf.arrays import Floats
 from gopf.boxes import Box
+from gopf.conic.backends.choice import Backends
 from gopf.network import Network
 from gopf.options import Options
 from gopf.relaxations import Relaxation
 from gopf.relaxations.catalog import named_recipe
+from gopf.search.policy import speeds
 
 SWEPT_DEGREES = range(0, 90, 5)
 """A quarter turn swaps sine and cosine, so these cover every rotation."""
@@ -31,6 +33,12 @@ class Level(NamedTuple):
 
     relaxation: Relaxation
     seconds: float = 1.0
+    probe_share: float = 1.0
+    """What a probe takes, as a share of that."""
+
+    @property
+    def probe_seconds(self) -> float:
+        return self.probe_share * self.seconds
 
 
 class Strategy(Protocol):
@@ -41,6 +49,9 @@ class Strategy(Protocol):
         """The relaxations to tighten the root with, each until it is spent, given the best of the
         opening. The last also serves the tree."""
 
+    def renewed(self, now: Situation) -> Level | None:
+        """A level to go on with in place of all the others, now that more is known."""
+
     def strongest(self, now: Situation) -> Level | None:
         """A relaxation too dear to probe with, for a bound now and then beside the probes."""
 
@@ -48,8 +59,8 @@ class Strategy(Protocol):
 class OneRelaxation:
     """The relaxation that the user named or passed; with a sweep, at its best rotation."""
 
-    def __init__(self, network: Network, options: Options) -> None:
-        self._network, self._options = network, options
+    def __init__(self, network: Network, options: Options, backends: Backends) -> None:
+        self._network, self._options, self._backends = network, options, backends
 
     def opening(self, now: Situation) -> Iterator[Relaxation]:
         options, name = self._options, self._options.relaxation
@@ -64,7 +75,12 @@ class OneRelaxation:
             )
 
     def levels(self, best: Relaxation) -> Sequence[Level]:
-        return [Level(best)]
+        speed = speeds.CLARABEL if self._backends.native is None else speeds.NATIVE
+        seconds = speed.seconds(self._network, getattr(best, "blocks", None))
+        return [Level(best, seconds, speed.probe_share)]
+
+    def renewed(self, now: Situation) -> None:
+        return None
 
     def strongest(self, now: Situation) -> None:
         return None

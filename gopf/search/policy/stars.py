@@ -1,0 +1,64 @@
+"""Which buses get their star joined into the chordal extension."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gopf.arrays import Floats, Ints, Mask
+from gopf.network import Network
+from gopf.search.policy.strategy import Level
+
+_BASIC_NEED = 0.1
+"""That of a bus without violation, as a share of the mean: its star still sharpens the probes."""
+_DEGREE_POWER = 3
+"""A star costs about its degree to this power."""
+_LARGEST_DEGREE = 24
+_FADING = 0.7
+"""The share of a bus's need that is left after each new solution."""
+_NEAR_ENOUGH = 0.75
+"""A choice that uses this share of its budget is not improved on."""
+
+
+class Stars:
+    """The culprits first, and the cheap stars with them."""
+
+    def __init__(self, network: Network) -> None:
+        ends = np.concatenate([network.pairs.bus_fr, network.pairs.bus_to])
+        self._degree = np.bincount(ends, minlength=len(network.buses))
+        self._need = np.zeros(len(network.buses))
+        self.possible = int(np.count_nonzero(self._is_possible))
+
+    def observe(self, bus_violation: Floats) -> None:
+        """A star takes the violation away from its bus, so the need for one is remembered."""
+        share = bus_violation / max(bus_violation.mean(), 1e-300)
+        self._need = np.maximum(_FADING * self._need, share)
+
+    def within(
+        self, budget: float, plain: Level, joining: Callable[[Ints], Level], tries: int
+    ) -> tuple[int, Level]:
+        """The most stars found in so many `tries` whose level takes at most `budget` seconds."""
+        cost = np.maximum(self._degree, 1.0) ** _DEGREE_POWER
+        rank = np.where(self._is_possible, (self._need + _BASIC_NEED) / cost, -1.0)
+        order = np.argsort(-rank, kind="stable")[: self.possible]
+        total = np.append(0.0, np.cumsum(cost[order]))
+        fitting, too_many = (0, plain), (len(order) + 1, np.inf)
+        count = len(order) if tries > 2 else int(np.searchsorted(total, total[-1] / 4))
+        for _ in range(tries if budget > plain.seconds else 0):
+            if (level := joining(order[:count])).seconds <= budget:
+                fitting = count, level
+            else:
+                too_many = count, level.seconds
+            (low, found), (high, seconds) = fitting, too_many
+            if high - low <= 1 or found.seconds >= _NEAR_ENOUGH * budget:
+                break
+            if high > len(order):
+                high, seconds = len(order), found.seconds * total[-1] / max(total[low], 1.0)
+            # The time grows about exponentially with the stars' own costs.
+            way = np.log(0.9 * budget / found.seconds) / np.log(seconds / found.seconds + 1e-9)
+            aim = total[low] + way * (total[high] - total[low])
+            count = int(np.clip(np.searchsorted(total, aim), low + 1, too_many[0] - 1))
+        return fitting
+
+    @property
+    def _is_possible(self) -> Mask:
+        return (self._degree >= 2) & (self._degree <= _LARGEST_DEGREE)
