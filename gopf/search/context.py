@@ -64,6 +64,12 @@ class Context:
         return self.limits.reason() is not None
 
     @property
+    def work(self) -> float:
+        """The conic solves so far, counted in bounds."""
+        share = self.levels[-1].probe_share if self.levels else 1.0
+        return self.statistics.conic_solves - (1 - share) * self.statistics.tightening_probes
+
+    @property
     def free_threads(self) -> int:
         """For a task that starts now. During the opening, the idle workers' cores are its own."""
         is_alone = not self.levels and self.options.scheduler is None

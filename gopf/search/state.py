@@ -105,8 +105,8 @@ class NodeState:
                 steps.Bound(*proof) if slot is None else steps.MarkedBound(*proof, slot)
             )
         if self.goes_on and relaxation is not PRICES:
-            gap, solves = context.tree.objective - self.leaf.bound, context.statistics.conic_solves
-            if local := context.starts.next(result.point or self.point, gap, solves):
+            gap = context.tree.objective - self.leaf.bound
+            if local := context.starts.next(result.point or self.point, gap, context.work):
                 context.scheduler.start(context.search_locally(local))
         return result
 

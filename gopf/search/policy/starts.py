@@ -19,11 +19,14 @@ class StartingPoints:
     def first(self) -> LocalTask:
         return LocalTask(flat_start(self._network), "flat")
 
-    def next(self, point: RelaxedPoint, gap: float, conic_solves: int) -> LocalTask | None:
-        """A start worth trying now, given a relaxed point whose bound leaves `gap` open."""
+    def next(self, point: RelaxedPoint, gap: float, work: float) -> LocalTask | None:
+        """A start worth trying now, given a relaxed point whose bound leaves `gap` open.
+
+        `work` is the time spent on relaxations so far, counted in bounds.
+        """
         # A point that hides far less than the gap is close to an AC point that is cheaper.
         is_promising = point.bus_violation.sum() < gap / 10
-        allowed = 3 + conic_solves / 5 if is_promising else 0.5 + np.cbrt(conic_solves)
+        allowed = 3 + work / 5 if is_promising else np.cbrt(work) - 1.3
         if self._handed_out >= allowed:
             return None
         self._handed_out += 1
