@@ -24,7 +24,7 @@ _NATIVE_CAPS, _CLARABEL_CAPS = (48, 8, 5), (LARGEST_BLOCK, 8, 5)
 """Buses in a block. Cutting cliques a little saves the native backend nothing."""
 _BRIEF = 0.01
 """Seconds below which a solve is mostly overhead, so that leaving out blocks saves little."""
-_WORKING_COST, _STRONG_COST = float(os.environ.get("WC", 4)), float(os.environ.get("SC", 20))
+_WORKING_COST, _STRONG_COST = float(os.environ.get("WC", 2)), float(os.environ.get("SC", 10))
 """The factors by which stars may slow the native backend's probes, and its strongest bound."""
 _CLARABEL_STRONG_COST = 4
 _PROBES_TO_FIT = 60
