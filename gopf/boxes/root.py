@@ -15,7 +15,7 @@ from gopf.network.scaling import Scaling
 _HALF_TURN = np.pi * (1 + 1e-9)
 _LARGEST_ANGLE = 1e6
 """Radians. Up to here, `_HALF_TURN` has more to spare than rounding can take."""
-_LARGEST = 1e30
+LARGEST = 1e30
 """Per unit. A relaxation multiplies several such numbers, which must not overflow."""
 _PLAUSIBLE_VOLTAGE = 3.0
 """A higher limit is taken to stand for none, and is lowered if a proof allows it."""
@@ -31,16 +31,16 @@ def derive_root(
 ) -> Box:
     """The arguments only say where to look for narrower limits; any are valid."""
     buses, branches = network.buses, network.branches
-    _refuse("bus", buses.id, "its load", np.abs(buses.pd) + np.abs(buses.qd), _LARGEST)
-    _refuse("bus", buses.id, "its shunt", np.abs(buses.gs) + np.abs(buses.bs), _LARGEST)
+    _refuse("bus", buses.id, "its load", np.abs(buses.pd) + np.abs(buses.qd), LARGEST)
+    _refuse("bus", buses.id, "its shunt", np.abs(buses.gs) + np.abs(buses.bs), LARGEST)
     _refuse("bus", buses.id, "its angle", buses.va_start * buses.is_reference, _LARGEST_ANGLE)
     _refuse("branch row", branches.row, "its phase shift", branches.shift, _LARGEST_ANGLE)
     largest = np.abs(branches.admittances).max(axis=0)
-    _refuse("branch row", branches.row, "its admittance", largest, _LARGEST)
+    _refuse("branch row", branches.row, "its admittance", largest, LARGEST)
     with np.errstate(all="ignore"):
         enclosed = EnclosedNetwork.of(network)
         vm = Interval(buses.vm_min, highest_voltages(enclosed, plausible_voltage))
-        _refuse("bus", buses.id, "Vmax", vm.upper, _LARGEST)
+        _refuse("bus", buses.id, "Vmax", vm.upper, LARGEST)
         drop = Interval(np.full(len(network.pairs), -1.0), np.full(len(network.pairs), 1.0))
         box = Box.of(vm, angle_ranges(network), drop, output_ranges(enclosed, vm.upper, opening))
         if (is_switch := scaling.switches(network)).any() and not box.is_empty:
@@ -48,7 +48,7 @@ def derive_root(
             output = output_ranges(enclosed, vm.upper, opening, across)
             box = narrowed_across(network, Box.of(vm, box.angle, drop, output), across)
     largest = np.abs(box.output).max(axis=0) * (box.output.width >= 0)
-    _refuse("gen row", np.tile(network.generators.row, 2), "a limit", largest, _LARGEST)
+    _refuse("gen row", np.tile(network.generators.row, 2), "a limit", largest, LARGEST)
     return box
 
 

@@ -18,7 +18,8 @@ from gopf.network import Network, OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, violations
 from gopf.network.enclosed import EnclosedNetwork, enclosed_point
 from gopf.network.scaling import Scaling
-from gopf.relaxations import Model, Probes, Recipe
+from gopf.relaxations import Model, Recipe
+from gopf.relaxations.probes import Probes
 from gopf.relaxations.recipe import state_problem
 
 _COST_DIGITS = 1e-12

@@ -1,3 +1,4 @@
+import json
 import struct
 from dataclasses import replace
 from pathlib import Path
@@ -19,13 +20,15 @@ import gopf
 from gopf.boxes import root_box
 from gopf.certificate import steps
 from gopf.certificate.journal import read_journal
+from gopf.cli.main import main
 from gopf.conic import Cone
+from gopf.network.scaling import Scaling
 from gopf.options import CHOICES
 from gopf.relaxations import formulate
 from gopf.relaxations.catalog import named_recipe
 
 NETWORK = gopf.read_case(TWO_OPTIMA).network
-SUBJECT = steps.Subject("two_optima", NETWORK.digest)
+SUBJECT = steps.Subject("two_optima", NETWORK.digest, scaling=NETWORK.scaling)
 NO_POINT = steps.Claim(np.inf, np.inf)
 
 
@@ -173,7 +176,7 @@ def test_underflow_does_not_prove_infeasibility(failure):
     recipe = named_recipe("soc", NETWORK, box)
     _, program = formulate(NETWORK, box, recipe)
     rows = next(rows for block, rows in program.spans() if block.cone is Cone.SECOND_ORDER)
-    start = [SUBJECT, steps.Definition(1, recipe)]
+    start = [SUBJECT, steps.Definition(1, recipe, NETWORK.scaling)]
     start += [steps.Split(0, 4, 0.1, 1, 2), steps.Split(2, 4, 0.2, 3, 4)]
     for row in range(rows.start + 1, rows.start + 4):
         for tiny in (1e-170, -1e-170):
@@ -198,6 +201,9 @@ def test_steps_out_of_order(proof, failure):
         (steps.Bound, {"dual": np.zeros(3)}, "wrong length"),
         (steps.Bound, {"relaxation": 99}, "not a built-in"),
         (steps.Definition, {"recipe": None}, "not a built-in"),
+        (steps.Definition, {"scaling": Scaling(0.0, 1.0)}, "out of range"),
+        (steps.Subject, {"scaling": Scaling(1.0, -1.0)}, "out of range"),
+        (steps.Subject, {"options": {"objective": 1}}, "wrong type"),
         (steps.Split, {"coordinate": -1}, "out of range"),
         (steps.Split, {"at": np.inf}, "not at a number"),
         (steps.Split, {"at": "1.0"}, "wrong type"),
@@ -241,6 +247,26 @@ def test_an_unreadable_file_is_bad_input_not_a_verdict(open_run, tmp_path):
     path.write_bytes(data[:12] + struct.pack("<I", 3) + data[16:])
     with pytest.raises(gopf.InputError, match="format version 3"):
         gopf.verify(TWO_OPTIMA, path)
+
+
+def test_an_unknown_model_option_is_refused_by_name(proof, tmp_path):
+    path = write(tmp_path / "proof", changed(proof, 0, options={"weather": "hot"}))
+    for read in lambda: gopf.verify(TWO_OPTIMA, path), lambda: gopf.solve(TWO_OPTIMA, resume=path):
+        with pytest.raises(gopf.InputError, match=r"know the model option 'weather'='hot'$"):
+            read()
+
+
+def test_the_verdict_names_its_rigour_an_exact_point_and_the_warnings(open_run, tmp_path, capsys):
+    noted = tmp_path / "noted.m"
+    noted.write_text(Path(TWO_OPTIMA).read_text() + "mpc.dcline = [1 2 1 0 0 0 0 1 1 0 9];\n")
+    (warning,) = gopf.read_case(noted).warnings
+    assert main(["verify", str(noted), str(open_run[1]), "--json"]) == 0
+    verdict = json.loads(capsys.readouterr().out)
+    assert (verdict["rigorous"], verdict["warnings"]) == (True, [warning])
+    assert verdict["exact_objective"] == pytest.approx(verdict["objective"], rel=1e-6)
+    assert main(["verify", str(noted), str(open_run[1])]) == 0
+    printed = capsys.readouterr().out
+    assert all(text in printed for text in ("rigorous", "exactly feasible", warning))
 
 
 def test_verify_loads_no_solver_and_no_search(open_run):

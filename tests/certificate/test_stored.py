@@ -1,10 +1,11 @@
-"""Files of format 1, written earlier, stay usable. `regenerate.py` says when to rewrite them."""
+"""Files written earlier stay usable. They are of format 1, unless their name says otherwise."""
 
 import json
 from pathlib import Path
 from typing import get_args
 
 import pytest
+from certificate.proofs import changed, first, write
 from processes.running import OPTIMUM, TWO_OPTIMA, assert_proves, events
 
 import gopf
@@ -17,6 +18,8 @@ CERTIFICATE, CHECKPOINT, TRACE, RESULT = (
     for suffix in ("certificate", "checkpoint", "trace.jsonl", "result.json")
 )
 MESH_CERTIFICATE = CERTIFICATE.with_name("mesh.certificate")
+AWKWARD = CERTIFICATE.with_name("awkward.m")
+FORMAT_2 = AWKWARD.with_suffix(".format2.checkpoint")
 
 
 def test_the_certificate_verifies():
@@ -37,8 +40,31 @@ def test_the_certificates_use_every_step_and_relaxation():
         kinds |= {type(step) for step in proof}
         names = {s.number: s.recipe.name for s in proof if isinstance(s, steps.Definition)}
         used |= {names[step.relaxation] for step in proof if hasattr(step, "relaxation")}
-    assert kinds == set(get_args(steps.Step))
+    assert kinds == set(get_args(steps.Step)) - {steps.MarkedTightening}
     assert used >= {*CHOICES["relaxation"], "blocks", "stars"} - {"auto"}
+
+
+@pytest.mark.parametrize("path", [AWKWARD.with_suffix(".certificate"), FORMAT_2])
+def test_each_format_keeps_its_own_root_box_and_rows(path, tmp_path):
+    saved = gopf.verify(AWKWARD, path)
+    assert saved.rigorous
+    result = gopf.solve(AWKWARD, workers=1, resume=path, certificate=tmp_path / "proof")
+    assert result.status == "optimal"
+    assert saved.bound < result.objective == pytest.approx(saved.objective)
+    assert_proves(tmp_path / "proof", result, AWKWARD)
+
+
+def test_format_2_is_stored_with_every_step():
+    assert {type(step) for step in read_journal(FORMAT_2)} == set(get_args(steps.Step))
+
+
+@pytest.mark.parametrize("kind", [steps.MarkedTightening, steps.MarkedBound])
+def test_a_marked_step_is_checked_on_the_box_in_its_slot(kind, tmp_path):
+    proof = list(read_journal(FORMAT_2))
+    place = first(proof, kind)
+    on_the_root = [proof[0], steps.Mark(0, slot=3), *changed(proof, place, slot=3)[1:]]
+    for forged, cause in (changed(proof, place, slot=3), "no mark"), (on_the_root, ", not "):
+        assert cause in gopf.verify(AWKWARD, write(tmp_path / "forged", forged)).failure
 
 
 def test_the_checkpoint_resumes(tmp_path):

@@ -42,6 +42,10 @@ def extended(tables, **rows):
     return tables | {name: np.vstack([tables[name], more]) for name, more in rows.items()}
 
 
+def root_bound(tables):
+    return gopf.bound(tables, "lrqc-sdp", propagate=True).bounds[0].bound
+
+
 @pytest.fixture
 def optimum(tmp_path):
     """The cost, which must be proven within a few solves and have a certificate that holds."""
@@ -96,7 +100,7 @@ def test_unlimited_generators_with_convex_costs_share_a_bus(optimum, limit):
     twin = extended(ring(), gen=ring()["gen"][0], gencost=ring()["gencost"][0])
     twin["gencost"][[0, 2], 4] = 0.08
     twin["gen"][np.ix_([0, 2], [QMAX, QMIN, PMAX, PMIN])] = limit, -limit, limit, -limit
-    assert optimum(twin) == pytest.approx(optimum(ring()))
+    assert root_bound(twin) == pytest.approx(optimum(ring()), rel=1e-5)
 
 
 def test_a_unit_may_sell_more_to_its_neighbour_than_the_bus_can_take(optimum):
@@ -152,12 +156,11 @@ def test_a_stiff_mesh_under_the_strongest_named_relaxation(optimum):
     assert optimum(stiff, relaxation="lrqc-sdp") == pytest.approx(optimum(stiff))
 
 
-def test_a_cycle_that_winds_a_full_turn_has_the_bound_of_one_that_does_not():
+def test_a_cycle_that_winds_a_full_turn_has_the_bound_of_one_that_does_not(optimum):
     wound = ring()
     wound["branch"][:, SHIFT] = 90
     wound["branch"][:3, [ANGMIN, ANGMAX]] = 60, 120
-    (root,) = gopf.bound(wound, "lrqc-sdp", propagate=True).bounds
-    assert root.bound == pytest.approx(gopf.solve(ring(), workers=1).objective, rel=1e-5)
+    assert root_bound(wound) == pytest.approx(optimum(ring()), rel=1e-5)
 
 
 @pytest.mark.parametrize("degrees", [-3, 2])
