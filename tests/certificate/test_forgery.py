@@ -18,8 +18,8 @@ from gopf.conic.backends import Attempt, clarabel
 from gopf.network import OperatingPoint
 from gopf.network.enclosed import EnclosedNetwork
 from gopf.relaxations import Model, Probe, Recipe, formulate
-from gopf.relaxations.probes import Probes
 from gopf.relaxations.blocks import choose_blocks
+from gopf.relaxations.probes import Probes
 from gopf.relaxations.recipe import FAMILIES, state_problem
 
 

@@ -63,7 +63,7 @@ def test_a_marked_step_is_checked_on_the_box_in_its_slot(kind, tmp_path):
     proof = list(read_journal(FORMAT_2))
     place = first(proof, kind)
     on_the_root = [proof[0], steps.Mark(0, slot=3), *changed(proof, place, slot=3)[1:]]
-    for forged, cause in (changed(proof, place, slot=3), "no mark"), (on_the_root, ", not "):
+    for forged, cause in (changed(proof, place, slot=3), "no mark"), (on_the_root, "its dual"):
         assert cause in gopf.verify(AWKWARD, write(tmp_path / "forged", forged)).failure
 
 
