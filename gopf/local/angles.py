@@ -37,10 +37,13 @@ def _nearest_turn(angle: Floats, centre: Floats) -> Floats:
 
 
 def _stiffest_forest(network: Network) -> Mask:
-    """The pairs of a maximum spanning forest in which each tree has one reference bus."""
+    """The pairs of a maximum spanning forest in which each tree has one reference bus.
+
+    Pairs with angle limits come first: only a pair without them can take up a whole turn.
+    """
     pairs, root = network.pairs, len(network.buses)
     references = np.flatnonzero(network.buses.is_reference)
-    order = np.argsort(-pairs.admittance, kind="stable")
+    order = np.lexsort([-pairs.admittance, pairs.angle_max - pairs.angle_min >= 2 * np.pi])
     # An extra root holds the references by the shortest edges. An edge's length is its rank.
     tails = np.concatenate([references, pairs.bus_fr[order]]).astype(np.int32)
     heads = np.concatenate([np.full(len(references), root), pairs.bus_to[order]]).astype(np.int32)

@@ -1,6 +1,6 @@
 """Keeps the exceptions of signal handlers, such as KeyboardInterrupt, out of Ipopt's callbacks.
 
-One raised while cyipopt copies a sparsity pattern leaves wild indices, and the process crashes.
+One raised on the way into a callback would be lost, and Ipopt would read an unwritten result.
 """
 
 import signal

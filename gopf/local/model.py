@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from gopf.arrays import Floats
-from gopf.local.ends import FIRST, SECOND, Ends
+from gopf.arrays import Floats, Mask
+from gopf.local.ends import FIRST, SECOND, Ends, JoinedEnds, LineEnds
 from gopf.local.linear import linear_rows
 from gopf.local.sparsity import Sparsity
+from gopf.local.switches import Switches
 from gopf.local.variables import Variables
 from gopf.network import Network, OperatingPoint
 
@@ -17,28 +18,36 @@ class PolarModel:
 
     - active, then reactive balance: `sum S + (gs - j bs) vm^2 - sum (pg + j qg) = -(pd + j qd)`;
     - flow limits: `|S|^2 / (2 rate) <= rate / 2`, so that a small excess is in per unit;
-    - the linear rows.
+    - the linear rows;
+    - Ohm's law, real then imaginary, for the branches in `is_switch`.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, is_switch: Mask | None = None) -> None:
         self.network = network
-        self.variables = variables = Variables(network)
-        self._ends = ends = Ends(network.branches)
+        is_switch = np.zeros(len(network.branches), bool) if is_switch is None else is_switch
+        self.variables = variables = Variables(network, count := int(is_switch.sum()))
+        ends: Ends = LineEnds(network.branches, ~is_switch, variables)
+        self._switches = Switches(network.branches, is_switch, variables) if count else None
+        self._ends = ends = JoinedEnds([ends, self._switches]) if self._switches else ends
         self._linear = linear = linear_rows(network, variables)
         self._rated = np.flatnonzero(np.isfinite(ends.rate))
         self._rate = ends.rate[self._rated]
-        self._end_columns = np.array(
-            [part[bus] for part in (variables.va, variables.vm) for bus in (ends.near, ends.far)]
-        )
 
         buses = network.buses
         unbounded = np.full(len(self._rate), -np.inf)
-        self.lower = np.concatenate([-buses.pd, -buses.qd, unbounded, linear.lower])
-        self.upper = np.concatenate([-buses.pd, -buses.qd, self._rate / 2, linear.upper])
-        sizes = [len(buses), len(buses), len(self._rate)]
+        laws = np.zeros(2 * count)
+        self.lower = np.concatenate([-buses.pd, -buses.qd, unbounded, linear.lower, laws])
+        self.upper = np.concatenate([-buses.pd, -buses.qd, self._rate / 2, linear.upper, laws])
+        sizes = [len(buses), len(buses), len(self._rate), len(linear.lower)]
         rows = np.split(np.arange(len(self.lower)), np.cumsum(sizes))
-        self._p_rows, self._q_rows, self._flow_rows, self._linear_rows = rows
+        self._p_rows, self._q_rows, self._flow_rows, self._linear_rows, law_rows = rows
+        self._law_rows = law_rows.reshape(2, count)
 
+        self.is_angle_row = np.zeros(len(self.lower), bool)
+        self.is_angle_row[self._linear_rows] = np.isin(linear.columns[0], variables.va)
+
+        self.damping = np.zeros(len(variables.outputs))
+        """Added to the cost's curvature in each output. It shortens steps and moves no optimum."""
         self.jacobian_sparsity = self._jacobian_sparsity()
         self.hessian_sparsity = self._hessian_sparsity()
 
@@ -69,32 +78,34 @@ class PolarModel:
 
     def constraints(self, x: Floats) -> Floats:
         at, buses, linear = self.variables, self.network.buses, self._linear
-        power = self._ends.power(x[at.va], x[at.vm])
+        power = self._ends.power(x)
         drawn = (buses.gs - 1j * buses.bs) * x[at.vm] ** 2
         np.add.at(drawn, self._ends.near, power)
         np.subtract.at(drawn, self.network.generators.bus, x[at.pg] + 1j * x[at.qg])
         rated = power[self._rated]
         flow = (rated.real**2 + rated.imag**2) / (2 * self._rate)
         sums = (linear.weights * x[linear.columns]).sum(axis=0)
-        return np.concatenate([drawn.real, drawn.imag, flow, sums])
+        law = self._switches.law(x) if self._switches else np.zeros(0)
+        return np.concatenate([drawn.real, drawn.imag, flow, sums, law.real, law.imag])
 
     def _jacobian_sparsity(self) -> Sparsity:
         at, near, bus = self.variables, self._ends.near, self.network.generators.bus
         blocks = [
-            (self._p_rows[near], self._end_columns),
-            (self._q_rows[near], self._end_columns),
+            (self._p_rows[near], self._ends.columns),
+            (self._q_rows[near], self._ends.columns),
             (self._p_rows, at.vm),
             (self._q_rows, at.vm),
             (np.concatenate([self._p_rows[bus], self._q_rows[bus]]), at.outputs),
-            (self._flow_rows, self._end_columns[:, self._rated]),
+            (self._flow_rows, self._ends.columns[:, self._rated]),
             (self._linear_rows, self._linear.columns),
         ]
+        if self._switches:
+            blocks += [(rows, self._switches.law_columns) for rows in self._law_rows]
         return Sparsity(blocks, at.count)
 
     def jacobian(self, x: Floats) -> Floats:
         at, buses, rated = self.variables, self.network.buses, self._rated
-        va, vm = x[at.va], x[at.vm]
-        power, slope = self._ends.power(va, vm), self._ends.slope(va, vm)
+        vm, power, slope = x[at.vm], self._ends.power(x), self._ends.slope(x)
         blocks = [
             slope.real,
             slope.imag,
@@ -104,28 +115,36 @@ class PolarModel:
             (power[rated].conj() * slope[:, rated]).real / self._rate,
             self._linear.weights,
         ]
+        if self._switches:
+            law = self._switches.law_slope(x)
+            blocks += [law.real, law.imag]
         return self.jacobian_sparsity.sum(blocks)
 
     def _hessian_sparsity(self) -> Sparsity:
         at = self.variables
-        first, second = self._end_columns[FIRST], self._end_columns[SECOND]
-        lower_triangle = np.maximum(first, second), np.minimum(first, second)
-        return Sparsity([lower_triangle, (at.vm, at.vm), (at.outputs, at.outputs)], at.count)
+        pairs = [(self._ends.columns[FIRST], self._ends.columns[SECOND])]
+        pairs += [(at.vm, at.vm), (at.outputs, at.outputs)]
+        if self._switches:
+            pairs.append(self._switches.law_pairs)
+        return Sparsity([(np.maximum(*pair), np.minimum(*pair)) for pair in pairs], at.count)
 
     def hessian(self, x: Floats, multipliers: Floats, cost_factor: float) -> Floats:
         """Of `cost_factor objective + multipliers constraints`; the lower triangle only."""
-        at, buses, ends, rated = self.variables, self.network.buses, self._ends, self._rated
-        va, vm = x[at.va], x[at.vm]
+        buses, ends, rated = self.network.buses, self._ends, self._rated
         price = multipliers[self._p_rows] + 1j * multipliers[self._q_rows]
         congestion = multipliers[self._flow_rows] / self._rate
 
         # The Hessian of |S|^2 / 2 is Re(conj(S) S'') + Re(conj(S') S'^T).
         weight = price[ends.near]
-        weight[rated] += congestion * ends.power(va, vm)[rated]
-        by_end = ends.curvature(va, vm, weight)
-        slope = ends.slope(va, vm)[:, rated]
+        weight[rated] += congestion * ends.power(x)[rated]
+        by_end = ends.curvature(x, weight)
+        slope = ends.slope(x)[:, rated]
         by_end[:, rated] += congestion * (slope[FIRST].conj() * slope[SECOND]).real
 
         by_shunt = 2 * (price.real * buses.gs - price.imag * buses.bs)
-        by_cost = 2 * cost_factor * self.network.costs.quadratic
-        return self.hessian_sparsity.sum([by_end, by_shunt, by_cost])
+        by_cost = cost_factor * (2 * self.network.costs.quadratic + self.damping)
+        blocks = [by_end, by_shunt, by_cost]
+        if self._switches:
+            real, imaginary = multipliers[self._law_rows]
+            blocks.append(self._switches.law_curvature(x, real + 1j * imaginary))
+        return self.hessian_sparsity.sum(blocks)

@@ -1,14 +1,15 @@
 """Runs Ipopt on the polar model and keeps only what passes the AC check."""
 
 from collections.abc import Callable
-from types import SimpleNamespace
 
 import numpy as np
 
 from gopf.arrays import Floats
-from gopf.local.binding import Problem
+from gopf.local.binding import run_ipopt
 from gopf.local.interrupts import deferred_interrupts
 from gopf.local.model import PolarModel
+from gopf.local.scaling import Scaling
+from gopf.local.units import typical_power
 from gopf.network import Network, OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, max_violation
 
@@ -17,7 +18,12 @@ OPTIMALITY_TOLERANCE = 1e-8
 CONSTRAINT_TOLERANCE = FEASIBILITY_TOLERANCE / 100
 STALLED_CONSTRAINT_TOLERANCE = FEASIBILITY_TOLERANCE / 2
 """Enough once progress has stalled, as rounding makes it do on very stiff branches."""
+COMPLEMENTARITY_TOLERANCE = 1e-7
+"""As a share of what a typical load costs, so that one very dear generator loosens nothing."""
+SWITCH_ADMITTANCE = 3e5
+"""A branch counts as a switch from so many times the typical power."""
 
+_NO_LIMIT = 1e300
 OPTIONS: dict[str, str | int | float] = {
     "print_level": 0,
     "sb": "yes",  # No banner.
@@ -30,6 +36,12 @@ OPTIONS: dict[str, str | int | float] = {
     "tol": OPTIMALITY_TOLERANCE,
     "constr_viol_tol": CONSTRAINT_TOLERANCE,
     "acceptable_constr_viol_tol": STALLED_CONSTRAINT_TOLERANCE,
+    "dual_inf_tol": _NO_LIMIT,  # It is in the case's currency; `tol` covers it in Ipopt's units.
+    # Rounding keeps the gradient far from zero at a switch, so a cost that stands still will do.
+    "acceptable_tol": _NO_LIMIT,
+    "acceptable_dual_inf_tol": _NO_LIMIT,
+    "acceptable_obj_change_tol": 1e-7,
+    "acceptable_iter": 3,
     "check_derivatives_for_naninf": "yes",  # MUMPS may crash on them.
 }
 
@@ -43,7 +55,12 @@ class LocalSolver:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._model = PolarModel(network)
+        with np.errstate(all="ignore"):
+            admittance = np.abs(network.branches.admittances.ft)
+            is_switch = admittance > SWITCH_ADMITTANCE * typical_power(network)
+            # A loop of switches leaves their currents almost open; the plain model may then do.
+            choices = [is_switch, None] if is_switch.any() else [None]
+            self._formulations = [_Formulation(PolarModel(network, which)) for which in choices]
 
     def solve(
         self,
@@ -55,32 +72,47 @@ class LocalSolver:
 
         `should_stop` is polled once an iteration. Prices are exact only if Ipopt converged.
         """
+        is_over = False
         with np.errstate(all="ignore"), deferred_interrupts() as interrupted:
-            x = self._model.variables.pack(start)
-            if not np.isfinite(x).all():
-                return None
-            x, multipliers = self._run(x, lambda: interrupted() or should_stop(), max_iterations)
-            point = self._model.point(x, multipliers)
-            return point if max_violation(self.network, point) <= FEASIBILITY_TOLERANCE else None
 
-    def _run(
-        self, x: Floats, should_stop: Callable[[], bool], max_iterations: int
-    ) -> tuple[Floats, Floats]:
-        model, variables = self._model, self._model.variables
-        jacobian, hessian = model.jacobian_sparsity, model.hessian_sparsity
-        callbacks = SimpleNamespace(
-            objective=model.objective,
-            gradient=model.gradient,
-            constraints=model.constraints,
-            jacobian=model.jacobian,
-            hessian=model.hessian,
-            jacobianstructure=lambda: (jacobian.rows, jacobian.columns),
-            hessianstructure=lambda: (hessian.rows, hessian.columns),
-            intermediate=lambda *_: not should_stop(),
-        )
-        bounds = variables.lower, variables.upper, model.lower, model.upper
-        problem = Problem(variables.count, len(model.lower), callbacks, *bounds)
-        for name, value in (OPTIONS | {"max_iter": max_iterations}).items():
-            problem.add_option(name, value)
-        x, info = problem.solve(x)
-        return x, info["mult_g"]
+            def poll() -> bool:
+                nonlocal is_over
+                return (is_over := is_over or interrupted() or should_stop())
+
+            for formulation in self._formulations:
+                for point in formulation.points(start, poll, max_iterations):
+                    if max_violation(self.network, point) <= FEASIBILITY_TOLERANCE:
+                        return point
+                if is_over:
+                    break
+        return None
+
+
+class _Formulation:
+    def __init__(self, model: PolarModel) -> None:
+        self._model, self._scaling = model, Scaling(model)
+        slack = COMPLEMENTARITY_TOLERANCE * self._scaling.power * self._scaling.price
+        slack = float(np.clip(slack, 1 / _NO_LIMIT, _NO_LIMIT))
+        self._options = OPTIONS | {"compl_inf_tol": slack, "acceptable_compl_inf_tol": slack}
+
+    def points(
+        self, start: OperatingPoint, should_stop: Callable[[], bool], max_iterations: int
+    ) -> list[OperatingPoint]:
+        """Candidates from one descent, the cheapest first."""
+        model, scaling = self._model, self._scaling
+        options = self._options | {"max_iter": int(max_iterations)}
+        first = model.variables.pack(start)
+        if not np.isfinite(first).all():
+            return []
+        for ranges in (scaling.opened, scaling.given):
+            x, multipliers = run_ipopt(scaling.problem(ranges, first), first, options, should_stop)
+            if not scaling.far_limits_matter(x):
+                break
+        return [model.point(end, multipliers) for end in (self._on_limits(x), x)]
+
+    def _on_limits(self, x: Floats) -> Floats:
+        """Ipopt stays a hair inside its limits, at a price that shows if the optimum is zero."""
+        at, slope = self._model.variables, self._model.gradient(x)
+        cheaper = np.select([slope > 0, slope < 0], [at.lower, at.upper], x)
+        is_near = np.abs(cheaper - x) <= CONSTRAINT_TOLERANCE * min(self._scaling.power, 1.0)
+        return np.where(is_near, cheaper, x)

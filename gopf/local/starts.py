@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from gopf.arrays import Complexes, Floats
 from gopf.local.angles import bus_angles
 from gopf.local.springs import settle, stiffness
+from gopf.local.units import reach
 from gopf.network import Network, OperatingPoint
 
 VM_RANGE = (0.8, 1.2)
@@ -106,9 +107,10 @@ def _dispatch(network: Network, share: Floats) -> Floats:
     )
     count, island = connected_components(graph, directed=False)
     home, load = island[generators.bus], buses.pd + buses.gs
-    # Stand-ins for infinite limits: no generator need supply more than all the load.
-    low = np.where(np.isinf(generators.pg_min), np.minimum(0, generators.pg_max), generators.pg_min)
-    high = np.clip(np.abs(load).sum(), low, generators.pg_max)
+    # Stand-ins for limits that mean none: no generator need supply more than all the load.
+    is_far = generators.pg_min < -reach(network)
+    low = np.where(is_far, np.minimum(0, generators.pg_max), generators.pg_min)
+    high = np.clip(np.abs(load).sum() - low[low < 0].sum(), low, generators.pg_max)
     offer = share * (high - low)
     needed = np.bincount(island, load, count) - np.bincount(home, low, count)
     offered = np.bincount(home, offer, count)

@@ -7,17 +7,18 @@ from gopf.network import Network, OperatingPoint
 
 
 class Variables:
-    """The positions of `va`, `vm`, `pg`, `qg` and `epigraph`, in this order.
+    """The positions of `va`, `vm`, `pg`, `qg`, `epigraph` and `currents`, in this order.
 
     An output with a piecewise-linear cost has one epigraph variable. It counts that cost in units
     of the output's steepest slope, so that it is of the size of a power like the rest.
+    The `currents` are the real parts and then the imaginary parts for so many `switches`.
 
     Spare variables, which nothing depends on, may follow. Ipopt refuses a problem with more
     equalities than free variables and ignores the cost of one with as many, even where some
     equalities are redundant.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, switches: int = 0) -> None:
         buses, generators, costs = network.buses, network.generators, network.costs
         self._costs = costs
         piecewise, self.epigraph_of_piece = np.unique(costs.piece_output, return_inverse=True)
@@ -25,8 +26,9 @@ class Variables:
         np.maximum.at(self.epigraph_unit, self.epigraph_of_piece, np.abs(costs.piece_slope))
 
         sizes = [len(buses), len(buses), len(generators), len(generators), len(piecewise)]
+        sizes.append(2 * switches)
         parts = np.split(np.arange(sum(sizes)), np.cumsum(sizes[:-1]))
-        self.va, self.vm, self.pg, self.qg, self.epigraph = parts
+        self.va, self.vm, self.pg, self.qg, self.epigraph, self.currents = parts
         self.outputs = np.concatenate([self.pg, self.qg])
 
         lower, upper = np.full(sum(sizes), -np.inf), np.full(sum(sizes), np.inf)
@@ -39,7 +41,8 @@ class Variables:
         ]:
             lower[positions], upper[positions] = least, most
 
-        spare = np.ones(max(0, _equalities(network) + 1 - int(np.count_nonzero(lower < upper))))
+        free = int(np.count_nonzero(lower < upper)) - len(self.currents)
+        spare = np.ones(max(0, _equalities(network) + 1 - free))
         self.lower, self.upper = np.append(lower, -spare), np.append(upper, spare)
         self.count = len(self.lower)
 

@@ -175,9 +175,7 @@ def test_repeats_exactly():
     assert np.array_equal(first.outputs, second.outputs)
 
 
-def test_a_fresh_process_is_silent_ignores_an_options_file_and_leaves_cyipopt_usable(
-    tmp_path, pytestconfig
-):
+def test_a_fresh_process_is_silent_and_ignores_an_options_file(tmp_path, pytestconfig):
     (tmp_path / "ipopt.opt").write_text("print_level 5\nmax_iter 0\n")
     script = f"""
 import logging, sys
@@ -188,7 +186,7 @@ from network.samples import every_feature
 network = every_feature()
 assert LocalSolver(network).solve(flat_start(network)) is not None
 assert "scipy.optimize" not in sys.modules
-from cyipopt import Problem, minimize_ipopt
+assert "casadi" not in sys.modules
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, b"", b"")
