@@ -9,5 +9,9 @@ class CaseError(InputError):
     """A case that cannot be read, is inconsistent, or asks for something unsupported."""
 
 
+class LicenceError(InputError):
+    """A solver's licence was refused to this process."""
+
+
 class InternalError(RuntimeError):
     """gopf contradicted itself, so nothing from this run should be believed."""

@@ -10,6 +10,7 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 from gopf.errors import InputError
+from gopf.threads import usable_cores
 
 if TYPE_CHECKING:
     from gopf.files import StrPath
@@ -31,6 +32,8 @@ _WHOLE_NUMBERS = {
     "segments": (1, 1000),
     "tangents": (1, 1000),
 }
+_MOST_DEFAULT_WORKERS = 16
+"""Each holds its own copy of the network and the solvers, and the machine may be shared."""
 _PROTOCOLS = {
     "relaxation": "__call__",
     "branching": "choose",
@@ -83,11 +86,7 @@ class Options:
 
     @property
     def worker_count(self) -> int:
-        if self.workers is not None:
-            return self.workers
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        return self.workers or min(usable_cores(), _MOST_DEFAULT_WORKERS)
 
     def tolerance(self, objective: float) -> float:
         """How far below `objective` a bound may lie for the gap to count as closed."""

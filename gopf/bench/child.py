@@ -3,7 +3,6 @@
 import json
 import os
 import pickle
-import sys
 import threading
 from typing import Any
 
@@ -11,13 +10,15 @@ import gopf
 from gopf.conic.backends import load_backend
 from gopf.errors import InputError
 from gopf.report.trace import trace_line
+from gopf.search.executors.launch import take_standard_input
 
 
 def main() -> None:
     output = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not reach the trace
-    case, options = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    parent = take_standard_input()
+    case, options = pickle.load(parent)
+    threading.Thread(target=_end_with_parent, args=(parent.fileno(),), daemon=True).start()
 
     def write(line: bytes) -> None:
         output.write(line)
@@ -35,9 +36,9 @@ def main() -> None:
     os._exit(0)  # the other thread is still reading
 
 
-def _end_with_parent() -> None:
+def _end_with_parent(pipe: int) -> None:
     """The pipe closes however the parent ends, even by SIGKILL."""
-    os.read(0, 1)
+    os.read(pipe, 1)
     os._exit(1)
 
 

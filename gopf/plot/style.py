@@ -1,5 +1,6 @@
 """What all figures share."""
 
+import io
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -9,9 +10,17 @@ from gopf.report.text import printable
 _DASHES = "-", "--", "-.", (0, (5, 1, 1, 1, 1, 1))
 
 
+class _NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook knows how to show a plain `Figure` only once pyplot has been used."""
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
 def new_figure(width: float, height: float) -> Figure:
     """Made without pyplot, so it needs no display and leaves no global state."""
-    return Figure((width, height), dpi=120, layout="constrained")
+    return _NotebookFigure((width, height), dpi=120, layout="constrained")
 
 
 def curve_style(number: int) -> dict[str, Any]:

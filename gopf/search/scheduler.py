@@ -72,6 +72,8 @@ class Scheduler:
         task, batch, place = self._owed.pop(done.ticket)
         if ran:
             self._on_done(task, done)
+        if done.warning and done.warning not in self._executor.warnings:
+            self._executor.warnings.append(done.warning)
         batch.results[place] = done.value
         batch.missing -= 1
         if not batch.missing:

@@ -20,7 +20,7 @@ from gopf.arrays import Floats, Mask
 from gopf.conic.backends import Answer, Attempt
 from gopf.conic.program import Cone, ConicProgram
 from gopf.conic.safe import safe_bound
-from gopf.errors import InputError
+from gopf.errors import InputError, LicenceError
 
 try:
     import gurobipy
@@ -272,8 +272,8 @@ def _environment(thread: int) -> Any:
         raise _no_licence(error) from None
 
 
-def _no_licence(error: Exception) -> InputError:
-    return InputError(f"backend gurobi has no usable licence: {' '.join(str(error).split())}")
+def _no_licence(error: Exception) -> LicenceError:
+    return LicenceError(f"backend gurobi has no usable licence: {' '.join(str(error).split())}")
 
 
 _environment(threading.get_ident())  # so that a missing licence is reported before any work

@@ -6,12 +6,12 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeVar
 
 import cloudpickle
 
-from gopf.errors import InputError
+from gopf.errors import InputError, LicenceError
 from gopf.relaxations import Relaxation
 from gopf.search.tasks import Task, Workspace
 
@@ -37,6 +37,7 @@ class Done:
     ticket: int
     value: Any = None
     seconds: float = 0.0
+    warning: str | None = None
 
 
 class Executor(Protocol):
@@ -81,6 +82,11 @@ def run_job(
         value = job.task.run(space, relaxation, is_over)
     except MemoryError:
         value = None
+    except LicenceError as error:
+        # A licence may have fewer seats than there are workers. Any backend's duals will do.
+        space.backend = "clarabel"
+        warning = f"a worker went on with clarabel, since {error}"
+        return replace(run_job(job, space, relaxation, should_stop), warning=warning)
     return Done(job.ticket, value, time.monotonic() - started)
 
 

@@ -18,7 +18,20 @@ def start_module(
         stdout=stdout,
         stderr=stderr,
         env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-        # A Ctrl-C on the terminal is for this process to handle.
-        start_new_session=True,
+        # A Ctrl-C on the terminal is for this process to handle. A new session would do that too,
+        # but Linux shares the CPU between sessions whatever their `nice`.
+        process_group=0,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
+
+
+def take_standard_input() -> IO[bytes]:
+    """The parent's pipe, for a module so started. Standard input is then empty.
+
+    On Windows, a library that looks at standard input as it loads, as SciPy's Fortran runtime
+    does, would wait for ever behind a thread that is reading from it.
+    """
+    pipe = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return pipe

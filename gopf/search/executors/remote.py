@@ -4,7 +4,7 @@ import pickle
 import threading
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import cloudpickle
@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 import gopf
 from gopf.conic.backends import load_backend
-from gopf.errors import InputError
+from gopf.errors import InputError, LicenceError
 from gopf.search.executors.base import Done, Job, portable, run_job
 from gopf.search.tasks import LocalTask
 
@@ -88,7 +88,8 @@ def _run(job: Job, space: Parcel, relaxation: Parcel | None) -> Done:
         return space.is_interrupted or state.state == "cancelled"
 
     workspace = space.unpack()
-    load_backend(workspace.backend)  # with its BLAS, which the limit has to find
+    with suppress(LicenceError):  # the job deals with that
+        load_backend(workspace.backend)  # with its BLAS, which the limit has to find
     with _one_blas_thread(), _IPOPT if isinstance(job.task, LocalTask) else nullcontext():
         return run_job(job, workspace, relaxation and relaxation.unpack(), should_stop)
 

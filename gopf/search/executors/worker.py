@@ -3,15 +3,15 @@
 import os
 import pickle
 import queue
-import sys
 import threading
-from typing import Any
+from typing import IO, Any
 
 import cloudpickle
 
 from gopf.conic.backends import load_backend
 from gopf.search.executors import pipes
 from gopf.search.executors.base import WORKSPACE, Job, portable, run_job
+from gopf.search.executors.launch import take_standard_input
 
 
 def serve() -> None:
@@ -19,7 +19,8 @@ def serve() -> None:
     os.dup2(2, 1)  # whatever a library or a user's cut prints must not reach the pipe
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     interrupted = threading.Event()
-    threading.Thread(target=_listen, args=(inbox, interrupted), daemon=True).start()
+    jobs = take_standard_input()
+    threading.Thread(target=_listen, args=(jobs, inbox, interrupted), daemon=True).start()
     load_backend("clarabel")
     shared: dict[object, Any] = {}
     reply: object = "ready"
@@ -44,8 +45,8 @@ def _handle(message: Any, shared: dict[object, Any], interrupted: threading.Even
     return None
 
 
-def _listen(inbox: queue.SimpleQueue[bytes], interrupted: threading.Event) -> None:
-    for message in pipes.receive(sys.stdin.buffer):
+def _listen(jobs: IO[bytes], inbox: queue.SimpleQueue[bytes], interrupted: threading.Event) -> None:
+    for message in pipes.receive(jobs):
         if message == pipes.INTERRUPT:
             interrupted.set()
         else:
