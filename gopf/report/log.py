@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any, TextIO
 
 from gopf.report.text import cost, percent, printable
+from gopf.report.trouble import conic_trouble
 from gopf.search.events import Event
 
 _ROW = "{:>8} {:>7} {:>6} {:>7} {:>15} {:>15} {:>10}  {}"
@@ -22,11 +23,13 @@ class SolverLog:
         self._printed_at = -math.inf
         self._wanted_gap = 0.0
         self._first_gap: float | None = None
+        self._failures_told = 0
 
     def __call__(self, event: Event) -> None:
         if event.kind == "start":
             self._begin(event)
             return
+        self._tell_of_failures(event)
         is_routine = event.kind in ("node", "tightening")
         if not is_routine or event.seconds - self._printed_at >= _SECONDS_BETWEEN_ROWS:
             self._printed_at = event.seconds if is_routine else -math.inf
@@ -55,6 +58,14 @@ class SolverLog:
             self._bar = tqdm(
                 total=1.0, file=self._stream, bar_format=layout, leave=False, miniters=0
             )
+
+    def _tell_of_failures(self, event: Event) -> None:
+        """Once there are many, and again at each tenfold."""
+        has_given_up = event.details.get("termination") == "numerical_trouble"
+        trouble = conic_trouble(event.failed_solves, event.solves, has_given_up)
+        if trouble and event.failed_solves >= 10 * self._failures_told:
+            self._failures_told = event.failed_solves
+            self._print(f"warning: {trouble}")
 
     def _progress(self, gap: float | None) -> float:
         """The share of the way from the first gap to the wanted one, on a logarithmic scale."""

@@ -13,6 +13,7 @@ from gopf.gaps import finite, relative_gap
 from gopf.matpower import Case
 from gopf.network import Network, OperatingPoint
 from gopf.network.check import max_violation
+from gopf.report.trouble import conic_trouble, local_trouble
 from gopf.search.context import Context
 
 FORMAT_VERSION = 1
@@ -60,12 +61,12 @@ def result_of(case: Case, context: Context, termination: str) -> Result:
         termination=termination,
         objective=objective,
         bound=bound,
-        gap=relative_gap(objective, bound),
+        gap=relative_gap(objective, bound, context.options.abs_gap),
         root_bound=root_bound if root_bound is None else min(root_bound, claim.bound),
         nodes=context.nodes,
         seconds=context.limits.seconds,
         max_violation=None if point is None else max_violation(network, point),
-        warnings=list(case.warnings),
+        warnings=[*case.warnings, *_troubles(context, termination)],
         write_errors=list(context.ledger.write_errors),
         case={"name": case.name, "sha256": network.digest},
         options=context.options.to_dict(),
@@ -74,6 +75,14 @@ def result_of(case: Case, context: Context, termination: str) -> Result:
         statistics=statistics,
         solution=None if point is None else _solution(network, point),
     )
+
+
+def _troubles(context: Context, termination: str) -> list[str]:
+    counts, has_given_up = context.statistics, termination == "numerical_trouble"
+    troubles = [conic_trouble(counts.failed_solves, counts.conic_solves, has_given_up)]
+    if context.tree.incumbent is None and termination != "infeasible":
+        troubles.append(local_trouble(counts.local_solves))
+    return [trouble for trouble in troubles if trouble is not None]
 
 
 def _solution(network: Network, point: OperatingPoint) -> dict[str, list[dict[str, Any]]]:
@@ -121,6 +130,6 @@ def _versions() -> dict[str, str | None]:
                 continue
         return None
 
-    packages = {name: version(name) for name in ("gopf", "clarabel", "numpy", "scipy")}
+    packages = {name: version(name) for name in ("gopf", "casadi", "clarabel", "numpy", "scipy")}
     cyipopt = version("cyipopt-wheels", "cyipopt")
     return packages | {"cyipopt": cyipopt, "python": platform.python_version()}

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from gopf.gaps import ZERO_COST
+
 if TYPE_CHECKING:
     from gopf.report.result import Result
 
@@ -32,6 +34,17 @@ def aligned(rows: Sequence[tuple[str, ...]]) -> str:
     )
 
 
+def _gap(result: Result) -> str:
+    """Near a cost of zero a share says nothing, and it is `abs_gap` that closes the gap."""
+    if result.objective is None or result.bound is None:
+        return percent(result.gap)
+    difference = result.objective - result.bound
+    is_rounding = difference <= ZERO_COST and result.status == "optimal"
+    if result.gap is None or (is_rounding and result.gap > result.options["gap"]):
+        return f"{difference:.2g} (absolute)"
+    return percent(result.gap)
+
+
 def summary(result: Result) -> str:
     why = result.termination.replace("_", " ")
     lines = {
@@ -39,7 +52,7 @@ def summary(result: Result) -> str:
         "status": result.status + ("" if why == result.status else f" ({why})"),
         "objective": cost(result.objective),
         "bound": cost(result.bound),
-        "gap": percent(result.gap),
+        "gap": _gap(result),
         "root bound": cost(result.root_bound),
         "nodes": str(result.nodes),
         "time": f"{result.seconds:.2f} s",

@@ -17,7 +17,7 @@ _NUMBER, _NUMBER_OR_NULL = (int, float), (int, float, type(None))
 _STATE: dict[str, tuple[type, ...]] = {
     "kind": (str,),
     "seconds": _NUMBER,
-    **dict.fromkeys(("nodes", "open_nodes", "solves"), (int,)),
+    **dict.fromkeys(("nodes", "open_nodes", "solves", "failed_solves"), (int,)),
     **dict.fromkeys(("objective", "bound", "gap"), _NUMBER_OR_NULL),
 }
 _DETAILS: dict[str, dict[str, tuple[type, ...]]] = {
@@ -120,6 +120,7 @@ def _event(record: Any, is_first: bool) -> Event:
         raise ValueError(f"format version {version}, but this gopf reads {FORMAT_VERSION}")
     if (record["kind"] == "start") != is_first:
         raise ValueError("a trace has one 'start' record, which comes first")
+    record.setdefault("failed_solves", 0)  # which the first traces lack
     _require(record, _STATE | _DETAILS.get(record["kind"], {}))
     state = {key: record.pop(key) for key in _STATE}
     return Event(**state, details=record)

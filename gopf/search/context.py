@@ -88,8 +88,9 @@ class Context:
             solves=self.statistics.conic_solves,
             objective=objective,
             bound=bound,
-            gap=relative_gap(objective, bound),
+            gap=relative_gap(objective, bound, self.options.abs_gap),
             details=details,
+            failed_solves=self.statistics.failed_solves,
         )
         if self._observe(event):
             self.limits.ask_to_stop()

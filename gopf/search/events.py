@@ -22,3 +22,4 @@ class Event:
     bound: float | None
     gap: float | None
     details: Mapping[str, Any]
+    failed_solves: int = 0
