@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from gopf.arrays import Floats
 from gopf.errors import CaseError
-from gopf.matpower.columns import Branch, Bus, Cost, Gen
-from gopf.matpower.sources import Struct
+from gopf.matpower.columns import Branch, Bus, BusType, Cost, Gen
+from gopf.matpower.sources import Struct, require_known
 from gopf.matpower.tables import Table, Tables
 
 _NEEDED = ("baseMVA", "bus", "gen", "branch", "gencost")
@@ -57,6 +57,7 @@ def extract_tables(struct: Struct, warnings: list[str]) -> Tables:
         _check_pandapower(struct, branch, warnings)
     else:
         _warn_of_surplus_columns(bus, gen, branch, warnings)
+    bus = _with_known_types(struct, bus, warnings)
     gencost = _matrix(struct, "gencost", Cost.COST)
     return Tables(
         base_mva=base_mva.item(),
@@ -70,6 +71,7 @@ def extract_tables(struct: Struct, warnings: list[str]) -> Tables:
 
 def _check_names(struct: Struct, warnings: list[str]) -> None:
     fields = struct.fields
+    require_known(map(fields.get, (*_NEEDED, "version", *_REFUSED)), struct.origin)
     for name in _NEEDED:
         if fields.get(name) is None:
             hint = ", and an OPF needs costs" if name == "gencost" else ""
@@ -83,6 +85,16 @@ def _check_names(struct: Struct, warnings: list[str]) -> None:
         warnings.append("dcline: DC lines are ignored, as MATPOWER does by default")
     if others:
         warnings.append(f"ignored fields: {', '.join(repr(name) for name in others)}")
+
+
+def _with_known_types(struct: Struct, bus: Floats, warnings: list[str]) -> Floats:
+    is_unset = bus[:, Bus.BUS_TYPE] == 0
+    _table(struct, "bus", bus, 0).warn(
+        warnings, is_unset, "BUS_TYPE 0 is read as an ordinary bus in service, as PowerModels does"
+    )
+    typed = bus.copy()
+    typed[is_unset, Bus.BUS_TYPE] = BusType.PQ
+    return typed
 
 
 def _check_pandapower(struct: Struct, branch: Floats, warnings: list[str]) -> None:

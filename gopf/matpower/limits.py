@@ -4,7 +4,7 @@ MAX_BYTES = 256 * 2**20
 """The size of a file, and of the contents of a compressed one."""
 
 MAX_NESTING = 32
-"""Brackets, signs, fields and `if` blocks within one another."""
+"""Brackets, signs, fields and blocks within one another."""
 
 MAX_ROWS = 2_000_000
 """Table rows that hold nothing but numbers."""
@@ -14,3 +14,9 @@ MAX_TOKENS = 2_000_000
 
 MAX_COMPUTED = 100_000_000
 """Numbers that a file's statements may compute or copy in all."""
+
+MAX_LOOP_STEPS = 1_000_000
+"""Passes, names, numbers and operations that a file's loops may go through in all."""
+
+MAX_LOADS = 8
+"""Other cases that a case may load, directly or through one another."""

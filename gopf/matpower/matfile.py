@@ -86,8 +86,7 @@ class _Reader:
         stream = zlib.decompressobj()
         contents = stream.decompress(data, self._bytes_left + 1)
         self._spend(len(contents))
-        if not stream.eof:
-            raise ValueError("the compressed stream does not end")
+        # Some writers leave out the stream's end. One cut short holds less than its element's size.
         return memoryview(contents)
 
     def _spend(self, count: int) -> None:

@@ -1,5 +1,6 @@
 """Writes a case with an operating point in it, as a MATPOWER version 2 function."""
 
+import os
 import re
 from collections.abc import Iterator
 from enum import IntEnum
@@ -9,10 +10,12 @@ import numpy as np
 
 from gopf.arrays import Floats, Ints
 from gopf.errors import InputError
-from gopf.files import StrPath, atomic_write
-from gopf.matpower.case import Case
+from gopf.files import StrPath, atomic_write, same_file
+from gopf.matpower.case import Case, read_case
 from gopf.matpower.columns import Branch, Bus, BusType, Cost, Gen
 from gopf.matpower.couplings import keep_power_factor_rule
+from gopf.matpower.solutions import Solved, point_of
+from gopf.matpower.sources import Source
 from gopf.matpower.tables import number
 from gopf.network import OperatingPoint
 
@@ -23,15 +26,20 @@ _RESERVED = re.compile(
 )
 
 
-def write_solved(case: Case, point: OperatingPoint, path: StrPath) -> None:
+def write_solved(case: Case | Source, point: Solved, path: StrPath) -> None:
     """Write `case` with the voltages, dispatch, flows, prices and cost of `point`.
 
+    `point` is the `Result` of solving the case, its dict or parsed JSON, or its `solution`.
     Reading the file gives the same problem. If writing fails, an earlier file stays as it was.
     """
     if Path(path).suffix.lower() == ".mat":
         raise InputError(f"{path}: a solved case is written as a .m file, not as a MAT-file")
+    if isinstance(case, str | os.PathLike) and same_file(case, path):
+        raise InputError(f"{path}: the solved case would overwrite the case file")
+    loaded = case if isinstance(case, Case) else read_case(case)
+    solution = point_of(loaded, point)
     with atomic_write(path) as stream:
-        for line in _lines(case, point, _function_name(Path(path).stem)):
+        for line in _lines(loaded, solution, _function_name(Path(path).stem)):
             stream.write(f"{line}\n".encode())
 
 

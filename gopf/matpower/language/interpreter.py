@@ -1,17 +1,17 @@
-"""Works out what a case file returns."""
+"""Works out what a case file returns, statement by statement."""
 
-from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gopf.matpower.columns import INDEX_FUNCTIONS
-from gopf.matpower.language import operations, subscripts, syntax
-from gopf.matpower.language.operations import Array, EvaluationError, Value, numeric, scalar
+from gopf.matpower.language import subscripts, syntax
+from gopf.matpower.language.evaluator import CaseLoader, Evaluator, at_line
+from gopf.matpower.language.operations import Budget, EvaluationError, Unknown, numeric
 from gopf.matpower.language.parser import parse
-from gopf.matpower.language.syntax import Expression, LineError, Statement
-
-Path = tuple[str, ...]
+from gopf.matpower.language.syntax import Expression, LimitError, LineError, Path, Statement
+from gopf.matpower.language.variables import UnknownError, Variables
 
 
 class Outcome(NamedTuple):
@@ -25,191 +25,144 @@ class Outcome(NamedTuple):
     row_lines: dict[Path, list[int]]
 
 
-def interpret(text: str) -> Outcome:
+def interpret(
+    text: str,
+    *,
+    defers_errors: bool = False,
+    load: CaseLoader | None = None,
+    budget: Budget | None = None,
+) -> Outcome:
+    """With `defers_errors`, what a failing statement would change becomes `Unknown`.
+
+    So does all that is computed from it, and the caller sees whether anything it needs is left.
+    """
     program = parse(text)
-    interpreter = _Interpreter()
+    interpreter = _Interpreter(defers_errors, load, budget or Budget())
     with np.errstate(all="ignore"):
         interpreter.run(program.statements)
-    return Outcome(program.outputs, interpreter.variables, interpreter.row_lines)
+    return Outcome(program.outputs, interpreter.variables.values, interpreter.variables.row_lines)
 
 
 class _Interpreter:
-    def __init__(self) -> None:
-        self.variables: dict[str, Any] = {}
-        self.row_lines: dict[Path, list[int]] = {}
-        self._budget = operations.Budget()
-        self._ends: list[int] = []
+    def __init__(self, defers_errors: bool, load: CaseLoader | None, budget: Budget) -> None:
+        self._defers_errors, self._budget = defers_errors, budget
+        self.variables = Variables(budget)
+        self._evaluator = Evaluator(self.variables, budget, load)
+        self._loops_outside = budget.loops
 
-    # Statements
-
-    def run(self, statements: list[Statement]) -> None:
+    def run(self, statements: list[Statement]) -> str | None:
+        """The word of the jump that ended the statements early, if one did."""
         for statement in statements:
             try:
-                self._run(statement)
+                self._budget.step()
+                if jump := self._run(statement):
+                    return jump
             except EvaluationError as error:
-                raise LineError(statement.line, str(error)) from None
+                self._fail(statement, at_line(statement.line, error))
+            except LineError as error:
+                self._fail(statement, error)
+        return None
 
-    def _run(self, statement: Statement) -> None:
+    def _fail(self, statement: Statement, error: LineError) -> None:
+        may_wait = self._defers_errors and not isinstance(error, LimitError)
+        targets = syntax.targets_of([statement]) if may_wait else None
+        if targets is None or any(path[0] in ("Inf", "NaN") for path in targets):
+            raise error.with_traceback(None) from None
+        unknown = Unknown(error.line, str(error))
+        for path in targets:
+            self.variables.spoil(
+                path, error.unknown if isinstance(error, UnknownError) else unknown
+            )
+        try:
+            self._budget.step(len(targets))
+        except EvaluationError as excess:
+            raise at_line(statement.line, excess) from None
+
+    def _run(self, statement: Statement) -> str | None:
         match statement:
             case syntax.Assign(_, syntax.Reference(path, None), expression):
                 self._assign(path, expression)
-            case syntax.Assign(_, syntax.Reference(path, list(arguments)), expression):
-                self._assign_part(path, arguments, self._copy(self._number(expression)))
-            case syntax.Unpack(_, names, function):
-                self._unpack(names, function)
+            case syntax.Assign(line, syntax.Reference(path, list(arguments)), expression):
+                self._assign_part(line, path, arguments, expression)
+            case syntax.Unpack(_, names, call):
+                self._unpack(names, call)
             case syntax.DefineConstants():
                 for function, outputs in INDEX_FUNCTIONS.items():
-                    self._unpack(list(outputs), function)
+                    self._unpack(list(outputs), syntax.Reference((function,), None))
+            case syntax.Clear(_, names):
+                for name in names or list(self.variables.values):
+                    self.variables.store((name,), "")  # which forgets the lines of its rows
+                    del self.variables.values[name]
             case syntax.If(_, condition, then, otherwise):
-                holds = operations.truth(self._copy(self._number(condition)))
-                self.run(then if holds.size and holds.all() else otherwise)
+                return self.run(then if self._evaluator.holds(condition) else otherwise)
+            case syntax.For(_, name, values, body):
+                return self._repeat(self._columns(name, values), body)
+            case syntax.While(_, condition, body):
+                return self._repeat(iter(lambda: self._evaluator.holds(condition), False), body)
+            case syntax.Jump(_, word):
+                if word != "return" and self._budget.loops == self._loops_outside:
+                    raise EvaluationError(f"'{word}' is only allowed in a loop")
+                return word
+            case syntax.Unsupported(_, error, _):
+                raise error.with_traceback(None)
+        return None
+
+    def _repeat(self, passes: Iterable[object], body: list[Statement]) -> str | None:
+        self._budget.loops += 1
+        try:
+            for _ in passes:
+                if (jump := self.run(body)) in ("break", "return"):
+                    return jump if jump == "return" else None
+        finally:
+            self._budget.loops -= 1
+        return None
+
+    def _columns(self, name: str, expression: Expression) -> Iterator[None]:
+        """Gives the variable each column in turn."""
+        values = self.variables.copy(self._evaluator.number(expression))
+        self._budget.step(values.shape[1])
+        self.variables.store((name,), np.zeros((0, 0)))
+        for column in values.T if len(values) else ():
+            self.variables.store((name,), column[:, None])
+            yield
 
     def _assign(self, path: Path, expression: Expression) -> None:
-        value = self._value(expression)
-        self._store(path, self._copy(value) if isinstance(value, np.ndarray) else value)
-        if isinstance(expression, syntax.Matrix):
-            lines = [line for row in expression.rows for line in _lines(row)]
-            if len(lines) == len(numeric(value)):
-                self.row_lines[path] = lines
+        value = self.variables.copy(self._evaluator.value(expression))
+        self.variables.store(path, value)
+        if isinstance(expression, syntax.Matrix) and isinstance(value, np.ndarray):
+            lines = [line for row in expression.rows for line in syntax.lines_of(row)]
+            if len(lines) == len(value):
+                self.variables.row_lines[path] = lines
 
-    def _assign_part(self, path: Path, arguments: list[Expression], values: Array) -> None:
-        array = numeric(self._look_up(path))
-        place = self._subscripts(array, arguments)
-        if array.dtype == bool and values.dtype != bool:
-            array = self._copy(array).astype(float)
-            self._store(path, array)
-        subscripts.assign(array, place, values, self._budget)
+    def _assign_part(
+        self, line: int, path: Path, arguments: list[Expression], expression: Expression
+    ) -> None:
+        variables, values = self.variables, self.variables.copy(self._evaluator.number(expression))
+        found, lines = variables.find(path), variables.row_lines.get(path)
+        array = np.zeros((0, 0), values.dtype) if found is None else numeric(found)
+        place = self._evaluator.subscripts(array, arguments)
+        if isinstance(expression, syntax.Matrix) and not expression.rows:
+            array, kept = subscripts.delete(array, place, self._budget)
+            lines = lines and [lines[row] for row in kept]
+        else:
+            if array.dtype == bool and values.dtype != bool:
+                array = variables.copy(array).astype(float)
+            array = subscripts.assign(array, place, values, self._budget)
+        if array is not found:
+            variables.store(path, array)
+            if lines:
+                variables.row_lines[path] = lines + [line] * (len(array) - len(lines))
 
-    def _unpack(self, names: list[str], function: str) -> None:
-        if function not in INDEX_FUNCTIONS:
+    def _unpack(self, names: list[str], call: syntax.Reference) -> None:
+        function, values = ".".join(call.path)[:80], list[float]()
+        if function in INDEX_FUNCTIONS and not call.arguments:
+            values += INDEX_FUNCTIONS[function].values()
+        elif function == "size" and len(names) == 2 and len(call.arguments or []) == 1:
+            values += self._evaluator.number(call).ravel().tolist()
+        else:
             raise EvaluationError(f"the function '{function}' is not supported")
-        values = INDEX_FUNCTIONS[function].values()
         if len(names) > len(values):
             raise EvaluationError(f"{function} returns {len(values)} values, not {len(names)}")
         self._budget.spend(1000 * len(names))  # A variable takes far longer than a number.
         for name, value in zip(names, values, strict=False):
-            self._store((name,), np.array([[float(value)]]))
-
-    # Variables
-
-    def _store(self, path: Path, value: Value) -> None:
-        if path[0] in ("Inf", "NaN"):
-            # The scanner has already read these as numbers.
-            raise EvaluationError(f"'{path[0]}' cannot be redefined")
-        struct = self.variables
-        for name in path[:-1]:
-            if _is_empty(struct.get(name)):
-                struct[name] = {}
-            if not isinstance(struct[name], dict):
-                raise EvaluationError(f"'{name}' is not a struct")
-            struct = struct[name]
-        struct[path[-1]] = value
-        self.row_lines.pop(path, None)
-
-    def _look_up(self, path: Path) -> Value:
-        value: Any = self.variables
-        for name in path:
-            if not isinstance(value, dict) or name not in value:
-                raise EvaluationError(
-                    f"'{'.'.join(path)[:80]}' is neither defined nor a supported function"
-                )
-            value = value[name]
-        if isinstance(value, dict):
-            raise EvaluationError(f"the struct '{'.'.join(path)[:80]}' cannot be used as a whole")
-        return value
-
-    def _copy(self, array: Array) -> Array:
-        """Parts are assigned in place, so no two variables may share an array."""
-        self._budget.spend(array.size)
-        return array.copy()
-
-    # Expressions
-
-    def _number(self, expression: Expression) -> Array:
-        return numeric(self._value(expression))
-
-    def _value(self, expression: Expression) -> Value:
-        match expression:
-            case syntax.Literal(value):
-                return value if isinstance(value, str) else np.array([[value]])
-            case syntax.Reference():
-                return self._reference(expression)
-            case syntax.Unary(operator, operand):
-                inner = self._value(operand)
-                if operator == "'" and isinstance(inner, list):
-                    return inner
-                return operations.unary(operator, numeric(inner), self._budget)
-            case syntax.Chain(first, rest):
-                result = self._number(first)
-                for operator, right in rest:
-                    result = operations.binary(operator, result, self._number(right), self._budget)
-                return result
-            case syntax.Range():
-                start, step, stop = (scalar(self._value(part)) for part in expression)
-                return operations.make_range(start, step, stop, self._budget)
-            case syntax.Matrix(rows):
-                return self._matrix(rows)
-            case syntax.Cell(rows):
-                return [self._value(entry) for row in rows for entry in row.entries]
-            case syntax.Last() if self._ends:
-                return np.array([[float(self._ends[-1])]])
-        raise EvaluationError("':' and 'end' are only allowed as subscripts")
-
-    def _reference(self, reference: syntax.Reference) -> Value:
-        path, arguments = reference
-        if len(path) == 1 and path[0] not in self.variables:
-            if path[0] in operations.CONSTANTS and not arguments:
-                return np.array([[operations.CONSTANTS[path[0]]]])
-            if path[0] in operations.FUNCTIONS:
-                values = [self._number(argument) for argument in arguments or []]
-                return operations.call(path[0], values, self._budget)
-        value = self._look_up(path)
-        if arguments is None:
-            return value
-        array = numeric(value)
-        return subscripts.read(array, self._subscripts(array, arguments), self._budget)
-
-    def _subscripts(self, array: Array, arguments: list[Expression]) -> subscripts.Subscripts:
-        values: subscripts.Subscripts = []
-        for argument, end in zip(arguments, subscripts.extents(array, len(arguments)), strict=True):
-            self._ends.append(end)
-            is_colon = isinstance(argument, syntax.Everything)
-            values.append(None if is_colon else self._number(argument))
-            self._ends.pop()
-        return values
-
-    def _matrix(self, rows: list[syntax.Row | syntax.PlainRows]) -> Array:
-        blocks = [(_lines(row)[0], self._block(row)) for row in rows]
-        blocks = [(line, block) for line, block in blocks if block.size]
-        if not blocks:
-            return np.zeros((0, 0))
-        widths: Counter[int] = Counter()
-        for _, block in blocks:
-            widths[block.shape[1]] += len(block)
-        usual = widths.most_common(1)[0][0]
-        for line, block in blocks:
-            if block.shape[1] != usual:
-                raise LineError(
-                    line, f"this row has {block.shape[1]} entries where others have {usual}"
-                )
-        return np.vstack([block for _, block in blocks])
-
-    def _block(self, row: syntax.Row | syntax.PlainRows) -> Array:
-        if isinstance(row, syntax.PlainRows):
-            return np.frombuffer(row.numbers).reshape(len(row.lines), -1)
-        try:
-            entries = [part for entry in row.entries if (part := self._number(entry)).size]
-            if len({len(entry) for entry in entries}) > 1:
-                raise EvaluationError("the parts of this row differ in height")
-            self._budget.spend(sum(entry.size for entry in entries))
-        except EvaluationError as error:
-            raise LineError(row.line, str(error)) from None
-        return np.hstack(entries) if entries else np.zeros((0, 0))
-
-
-def _lines(row: syntax.Row | syntax.PlainRows) -> list[int]:
-    return row.lines if isinstance(row, syntax.PlainRows) else [row.line]
-
-
-def _is_empty(value: Value | None) -> bool:
-    return value is None or (isinstance(value, np.ndarray) and value.size == 0)
+            self.variables.store((name,), np.array([[float(value)]]))

@@ -21,28 +21,65 @@ class Opaque:
     shape: tuple[int, ...]
 
 
-Value = Array | str | Opaque | list[Any] | dict[str, Any]
-"""A cell array is a flat list of its entries; a struct is a dict."""
+class Cells(list[Any]):
+    """A cell array: a flat list of its entries, which remembers its shape if it was written out."""
+
+    shape: tuple[int, ...]
+
+
+class Characters(tuple[str, ...]):
+    """The rows of a character matrix, without the blanks that pad them to `width`."""
+
+    shape: tuple[int, ...]
+
+    def __new__(cls, rows: list[str], width: int) -> "Characters":
+        characters = super().__new__(cls, (row.rstrip(" ") for row in rows))
+        characters.shape = len(rows), width
+        return characters
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """Stands for what a statement that could not be interpreted would have given.
+
+    `origin` names its file, if that is not the one being read.
+    """
+
+    line: int
+    cause: str
+    origin: str | None = None
+
+
+Value = Array | str | Characters | Opaque | Unknown | list[Any] | dict[str, Any]
+"""A cell array is a list; a struct is a dict."""
 
 
 class EvaluationError(Exception):
     """The interpreter adds the line."""
 
 
+class BudgetError(EvaluationError):
+    """Becomes a `LimitError`."""
+
+
 class Budget:
-    """Counts numbers before they are computed, so that a short file cannot fill the memory."""
+    """Counts work before it is done, so that a short file cannot fill the memory or hang."""
 
     def __init__(self) -> None:
-        self._spent = 0.0
+        self.loops = 0
+        """How many loops are running."""
+        self._spent, self._steps = 0.0, 0
 
     def spend(self, *shape: float) -> None:
         self._spent += math.prod(max(extent, 1) for extent in shape)
         if not self._spent <= limits.MAX_COMPUTED:
-            raise EvaluationError(f"the file computes over {limits.MAX_COMPUTED:,} numbers")
+            raise BudgetError(f"the file computes over {limits.MAX_COMPUTED:,} numbers")
 
+    def step(self, count: int = 1) -> None:
+        self._steps += count if self.loops else 0
+        if self._steps > limits.MAX_LOOP_STEPS:
+            raise BudgetError(f"the file's loops take over {limits.MAX_LOOP_STEPS:,} steps")
 
-CONSTANTS = {"Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "pi": np.pi}
-CONSTANTS |= {"true": True, "false": False}
 
 _BINARY: dict[str, Callable[[Array, Array], Array]] = {
     "+": np.add,
@@ -64,21 +101,6 @@ _BINARY: dict[str, Callable[[Array, Array], Array]] = {
     "|": np.logical_or,
     "||": np.logical_or,
 }
-_ELEMENTWISE: dict[str, Callable[[Array], Array]] = {
-    "abs": np.abs,
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "log": np.log,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-    "isinf": np.isinf,
-    "isnan": np.isnan,
-}
-FUNCTIONS = {*_ELEMENTWISE, "find", "size", "zeros", "ones", "sparse", "struct"}
 
 
 def numeric(value: Value) -> Array:
@@ -113,6 +135,8 @@ def unary(operator: str, operand: Array, budget: Budget) -> Array:
 
 
 def binary(operator: str, left: Array, right: Array, budget: Budget) -> Array:
+    if operator == "*" and left.size != 1 and right.size != 1:
+        return _product(left, right, budget)
     if not _acts_by_entry(operator, left.size == 1, right.size == 1):
         raise EvaluationError(f"'{operator}' between matrices is not supported")
     try:
@@ -124,19 +148,26 @@ def binary(operator: str, left: Array, right: Array, budget: Budget) -> Array:
         left, right = truth(left), truth(right)
     result = _BINARY[operator](left.astype(float, copy=False), right.astype(float, copy=False))
     if operator[-1] == "^":
-        _require_real(operator, result, np.isnan(left) | np.isnan(right))
+        require_real(operator, result, np.isnan(left) | np.isnan(right))
     return result
 
 
+def _product(left: Array, right: Array, budget: Budget) -> Array:
+    if left.shape[1] != len(right):
+        sizes = f"{describe(left.shape)} and {describe(right.shape)}"
+        raise EvaluationError(f"the sizes around '*' do not fit a matrix product: {sizes}")
+    budget.spend(*left.shape, right.shape[1])
+    # Not by BLAS, whose last digits differ between machines, as the case's digest then would.
+    return np.multiply(left[:, :, None], right[None], dtype=float).sum(axis=1)
+
+
 def _acts_by_entry(operator: str, left_is_scalar: bool, right_is_scalar: bool) -> bool:
-    if operator == "*":
-        return left_is_scalar or right_is_scalar
     if operator == "/":
         return right_is_scalar
     return operator not in ("^", "&&", "||") or (left_is_scalar and right_is_scalar)
 
 
-def _require_real(name: str, result: Array, was_nan: Array) -> None:
+def require_real(name: str, result: Array, was_nan: Array) -> None:
     """MATLAB goes on with a complex number where NumPy gives NaN."""
     if (np.isnan(result) & ~was_nan).any():
         raise EvaluationError(f"the result of '{name}' is not a real number")
@@ -151,33 +182,22 @@ def make_range(start: float, step: float, stop: float, budget: Budget) -> Array:
     return start + step * np.arange(int(count), dtype=float)[None, :]
 
 
-def call(name: str, arguments: list[Array], budget: Budget) -> Value:
-    budget.spend(sum(argument.size for argument in arguments))
-    match name, arguments:
-        case _, [values] if name in _ELEMENTWISE:
-            result = _ELEMENTWISE[name](values.astype(float))
-            _require_real(name, result, np.isnan(values))
-            return result
-        case "find", [values]:
-            found = np.flatnonzero(values.T) + 1.0
-            return found[None, :] if len(values) == 1 else found[:, None]
-        case "size", [values, axis] if scalar(axis) in (1, 2):
-            return np.array([[float(values.shape[int(scalar(axis)) - 1])]])
-        case "zeros" | "ones", [rows, columns]:
-            shape = _extent(rows), _extent(columns)
-            budget.spend(*shape)
-            return np.full(shape, float(name == "ones"))
-        case "sparse", [values]:
-            return Opaque((len(values), values.shape[1]))
-        case "sparse", [rows, columns] | [_, _, _, rows, columns]:
-            return Opaque((_extent(rows), _extent(columns)))
-        case "struct", []:
-            return {}
-    raise EvaluationError(f"'{name}' is not supported with these arguments")
+def join(parts: list[Array], axis: int, budget: Budget) -> Array:
+    """`[a; b]` for axis 0, and `[a, b]` for axis 1."""
+    if not (filled := [part for part in parts if part.size]):
+        return np.zeros((0, 0))
+    if len({part.shape[1 - axis] for part in filled}) > 1:
+        cause = "the parts of this row differ in height" if axis else "the rows differ in width"
+        raise EvaluationError(cause)
+    budget.spend(sum(part.size for part in filled))
+    return np.concatenate(filled, axis)
 
 
-def _extent(value: Array) -> int:
-    extent = scalar(value)
-    if not extent.is_integer() or extent < 0:
-        raise EvaluationError(f"{extent:g} is not a size")
-    return int(extent)
+def shape_of(value: Value) -> tuple[int, ...]:
+    if isinstance(value, np.ndarray | Opaque | Cells | Characters):
+        return value.shape
+    if isinstance(value, dict):
+        return 1, 1
+    if isinstance(value, str):
+        return min(len(value), 1), len(value)
+    raise EvaluationError("the size of this cell array is not known")

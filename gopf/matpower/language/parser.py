@@ -1,33 +1,27 @@
-"""Tokens to a syntax tree, by recursive descent."""
+"""Tokens to the statements of a program."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 
-from gopf.matpower import limits
 from gopf.matpower.language import syntax
-from gopf.matpower.language.scanner import Scanner, Token
-from gopf.matpower.language.syntax import Expression, LineError, Statement
+from gopf.matpower.language.expression_parser import EVALUATORS, ExpressionParser, show
+from gopf.matpower.language.syntax import LimitError, LineError, Path, Statement
 
-_LEVELS = ["||", "&&", "|", "&", "== ~= < <= > >=", ":", "+ -", "* / .* ./"]
-_PRECEDENCE = {symbol: level for level, group in enumerate(_LEVELS) for symbol in group.split()}
-_PREFIXES = ("+", "-", "~")
 _SEPARATORS = ("\n", ";", ",")
-_BLOCK_ENDS = ("end", "endif", "endfunction", "else", "elseif")
+_ASSIGNMENTS = ("=", "+=", "-=", "*=", "/=")
+_CLOSING = {"(": ")", "[": "]", "{": "}"}
+_CLAUSES = ("case", "otherwise", "catch")
+_ENDS = "end endif endfor endwhile endswitch end_try_catch endfunction else elseif"
+_BLOCK_ENDS = (*_ENDS.split(), *_CLAUSES)
+_OUTPUT = "clc close disp display figure format fprintf more plot printf tic toc warning"
+"""Commands that only show something."""
 
 
 def parse(text: str) -> syntax.Program:
     return _Parser(text).program()
 
 
-class _Parser:
-    def __init__(self, text: str) -> None:
-        self._scanner = Scanner(text)
-        self._token = self._scanner.next_token()
-        self._depth = 0
-        self._in_table = False  # Directly inside [] or {}, where a space separates entries.
-
-    # Statements
-
+class _Parser(ExpressionParser):
     def program(self) -> syntax.Program:
         self._skip_separators()
         outputs = self._header() if self._token.text == "function" else []
@@ -53,48 +47,160 @@ class _Parser:
         statements = []
         self._skip_separators()
         while self._token.kind != "eof" and self._token.text not in _BLOCK_ENDS:
-            statements.append(self._statement())
-            if self._token.kind not in (*_SEPARATORS, "eof"):
-                raise self._unexpected("the end of the statement")
+            if (statement := self._statement()) is not None:
+                statements.append(statement)
+            self._require_end()
             self._skip_separators()
         return statements
 
-    def _statement(self) -> Statement:
+    def _statement(self) -> Statement | None:
         first = self._token
-        if first.text == "if":
-            return self._if()
-        if first.text == "define_constants":
-            return syntax.DefineConstants(self._advance().line)
+        match first.text:
+            case "if":
+                return self._if()
+            case "for" | "parfor" | "while":
+                return self._loop()
+            case "switch" | "try":
+                return self._unsupported_block()
+            case "break" | "continue" | "return":
+                return syntax.Jump(first.line, self._advance().text)
+            case "define_constants":
+                return syntax.DefineConstants(self._advance().line)
+            case "clear" | "clearvars":
+                return self._clear()
         if first.kind == "[":
-            names = self._names("[", "]")
-            self._expect("=")
-            function = self._name()
-            if self._accept("("):
-                self._expect(")")
-            return syntax.Unpack(first.line, names, function)
+            return self._or_unsupported(self._unpack)
         if first.kind != "name":
             raise self._unexpected("a statement")
-        target = self._reference()
+        return self._or_unsupported(self._assignment)
+
+    def _assignment(self) -> Statement:
+        first, target = self._token, self._reference()
         if self._token.kind == "eof":
             raise self._unexpected("'='")
-        if not self._accept("="):
-            raise LineError(first.line, f"unsupported statement, starting with {_show(first)}")
-        return syntax.Assign(first.line, target, self._expression())
+        if self._token.kind not in _ASSIGNMENTS:
+            raise LineError(first.line, f"unsupported statement, starting with {show(first)}")
+        operator, value = self._advance().kind[:-1], self._expression()
+        value = syntax.Chain(target, [(operator, value)]) if operator else value
+        return syntax.Assign(first.line, target, value)
+
+    def _unpack(self) -> Statement:
+        line, names = self._token.line, self._names("[", "]")
+        self._expect("=")
+        return syntax.Unpack(line, names, self._reference())
+
+    def _clear(self) -> syntax.Clear:
+        line, names = self._advance().line, []
+        while self._token.kind == "name":
+            names.append(self._name())
+        return syntax.Clear(line, [] if names in (["all"], ["variables"]) else names)
+
+    # Blocks
 
     def _if(self) -> syntax.If:
         line = self._advance().line
         with self._nested():
-            condition, then = self._expression(), self._block()
+            condition, then = self._expression_or_unknown(), self._block()
             if self._token.text == "elseif":
                 return syntax.If(line, condition, then, [self._if()])
             otherwise = []
             if self._token.text == "else":
                 self._advance()
                 otherwise = self._block()
-        if self._token.text not in ("end", "endif"):
-            raise self._unexpected(f"the 'end' of the 'if' on line {line}")
-        self._advance()
+        self._close("if", line)
         return syntax.If(line, condition, then, otherwise)
+
+    def _loop(self) -> Statement:
+        word = self._advance()
+        loop: Statement
+        with self._nested():
+            if word.text == "while":
+                loop = syntax.While(word.line, self._expression_or_unknown(), self._block())
+            else:
+                is_enclosed, name = self._accept("("), self._name()
+                self._expect("=")
+                values = self._expression() if is_enclosed else self._expression_or_unknown()
+                if is_enclosed:
+                    self._expect(")")
+                loop = syntax.For(word.line, name, values, self._block())
+        self._close(word.text, word.line)
+        return loop
+
+    def _unsupported_block(self) -> Statement:
+        word, statements = self._token, []
+        with self._nested():
+            while self._token is word or self._token.text in _CLAUSES:
+                clause = self._advance()
+                if clause.text in ("switch", "case"):
+                    self._expression_or_unknown()
+                elif clause.text == "catch":
+                    self._accept("name")
+                statements += self._block()
+        self._close(word.text, word.line)
+        error = LineError(word.line, f"unsupported statement, starting with {show(word)}")
+        return syntax.Unsupported(word.line, error, syntax.targets_of(statements))
+
+    def _close(self, word: str, line: int) -> None:
+        if self._token.text not in ("end", f"end{word}", "end_try_catch"):
+            raise self._unexpected(f"the 'end' of the '{word}' on line {line}")
+        self._advance()
+
+    # What cannot be parsed is passed over, since it may feed nothing that is needed.
+
+    def _or_unsupported(self, parse: Callable[[], Statement]) -> Statement | None:
+        first, mark = self._token, self._scanner.mark()
+        try:
+            statement = parse()
+            self._require_end()
+        except LineError as error:
+            self._token = first
+            self._scanner.go_back(mark)
+            targets = self._pass_over(error)
+            if targets is None and first.text in _OUTPUT.split():
+                return None
+            return syntax.Unsupported(first.line, error, targets)
+        return statement
+
+    def _expression_or_unknown(self) -> syntax.Expression:
+        first, mark = self._token, self._scanner.mark()
+        try:
+            expression = self._expression()
+            if self._token.kind in ("{", "(", ".", "stray"):
+                raise self._unexpected("the end of the expression")
+        except LineError as error:
+            self._token = first
+            self._scanner.go_back(mark)
+            if self._pass_over(error) is not None:
+                raise
+            return syntax.Unparsed(error)
+        return expression
+
+    def _pass_over(self, error: LineError) -> list[Path] | None:
+        """Go to the statement's end, and give what it assigns to. If in doubt, raise `error`."""
+        if isinstance(error, LimitError):
+            raise error
+        opened: list[str] = []
+        left: list[tuple[str, str]] = []  # The tokens outside subscripts, up to the `=`.
+        outer, is_assignment = int(self._token.kind == "["), False
+        while opened or self._token.kind not in (*_SEPARATORS, "eof"):
+            kind, text = self._token.kind, self._token.text
+            if kind in _CLOSING:
+                opened.append(_CLOSING[kind])
+            is_unmatched = kind in _CLOSING.values() and (not opened or opened.pop() != kind)
+            is_misplaced = kind in _ASSIGNMENTS and bool(opened or is_assignment)
+            is_cut_short = kind == "eof" or (kind == "stray" and text in "'\"")
+            if is_unmatched or is_misplaced or is_cut_short or text in EVALUATORS:
+                raise error
+            is_assignment |= kind in _ASSIGNMENTS
+            if not is_assignment and len(opened) <= outer:
+                left.append((kind, text))
+            with suppress(LineError):
+                while opened[-1:] == ["]"] and kind in "\n;" and self._scanner.plain_rows():
+                    pass
+            self._advance()
+        return _paths(left, error, is_list=bool(outer)) if is_assignment else None
+
+    # Tokens
 
     def _names(self, opening: str, closing: str) -> list[str]:
         self._expect(opening)
@@ -104,175 +210,29 @@ class _Parser:
             self._accept(",")
         return names
 
-    # Expressions
-
-    def _expression(self, lowest: int = 0) -> Expression:
-        """An expression whose operators all have at least the precedence `lowest`."""
-        result = self._signed()
-        while (level := self._operator_level()) >= lowest:
-            rest = []
-            while self._operator_level() == level:
-                rest.append((self._advance().kind, self._expression(level + 1)))
-            is_range = level == _PRECEDENCE[":"]
-            result = self._range(result, rest) if is_range else syntax.Chain(result, rest)
-        return result
-
-    def _operator_level(self) -> int:
-        """The precedence of the current token as a binary operator, or -1."""
-        token = self._token
-        # [a -b] has two entries; [a - b] and [a-b] have one.
-        if token.kind in _PREFIXES and self._may_start_entry() and not self._scanner.at_space():
-            return -1
-        return _PRECEDENCE.get(token.kind, -1)
-
-    def _range(self, start: Expression, rest: list[tuple[str, Expression]]) -> Expression:
-        if len(rest) > 2:
-            raise LineError(self._token.line, "a range has at most two colons")
-        step = rest[0][1] if len(rest) == 2 else syntax.Literal(1.0)
-        return syntax.Range(start, step, rest[-1][1])
-
-    def _signed(self) -> Expression:
-        if self._token.kind not in _PREFIXES:
-            return self._power()
-        with self._nested(self._in_table):
-            return syntax.Unary(self._advance().kind, self._signed())
-
-    def _power(self) -> Expression:
-        base = self._primary()
-        rest: list[tuple[str, Expression]] = []
-        while self._token.kind in ("^", ".^"):
-            rest.append((self._advance().kind, self._exponent()))
-        power = syntax.Chain(base, rest) if rest else base
-        return syntax.Unary("'", power) if self._accept("transpose") else power
-
-    def _exponent(self) -> Expression:
-        if self._token.kind not in _PREFIXES:
-            return self._primary()
-        exponent = syntax.Unary(self._advance().kind, self._primary())
-        if self._token.kind in ("^", ".^"):
-            # MATLAB and Octave group a^-b^c differently.
-            raise self._unexpected("parentheses around the signed exponent")
-        return exponent
-
-    def _primary(self) -> Expression:
-        token = self._token
-        match token.kind:
-            case "number":
-                return syntax.Literal(float(self._advance().text.lower().replace("d", "e")))
-            case "string":
-                quote = self._advance().text[0]
-                return syntax.Literal(token.text[1:-1].replace(2 * quote, quote))
-            case "name" if token.text == "end":
-                self._advance()
-                return syntax.Last()
-            case "name":
-                return self._reference()
-            case "(":
-                with self._nested():
-                    self._advance()
-                    inner = self._expression()
-                self._expect(")")
-                return inner
-            case "[":
-                return syntax.Matrix(self._rows("]"))
-            case "{":
-                return syntax.Cell([row for row in self._rows("}") if isinstance(row, syntax.Row)])
-        raise self._unexpected("a value")
-
-    def _reference(self) -> syntax.Reference:
-        path = [self._name()]
-        while self._accept("."):
-            path.append(self._name())
-            self._check_depth(len(path))
-        has_arguments = self._token.kind == "(" and not self._may_start_entry()
-        return syntax.Reference(tuple(path), self._arguments() if has_arguments else None)
-
-    def _arguments(self) -> list[Expression]:
-        arguments: list[Expression] = []
-        with self._nested():
-            self._advance()
-            while self._token.kind != ")":
-                if arguments:
-                    self._expect(",", "',' or ')'")
-                arguments.append(syntax.Everything() if self._accept(":") else self._expression())
-        self._advance()
-        return arguments
-
-    # Tables
-
-    def _rows(self, closing: str) -> list[syntax.Row | syntax.PlainRows]:
-        opening = self._token
-        rows: list[syntax.Row | syntax.PlainRows] = []
-        with self._nested(in_table=True):
-            # The current token is the bracket or a row's end, and the scanner is just past it.
-            while self._token.kind != closing:
-                if self._token.kind in ("eof", "="):
-                    raise self._unexpected(
-                        f"the '{closing}' that closes the '{opening.text}' on line {opening.line}"
-                    )
-                while closing == "]" and (plain := self._scanner.plain_rows()):
-                    rows.append(plain)
-                self._advance()
-                row = self._row(closing)
-                if row.entries:
-                    rows.append(row)
-        self._advance()
-        return rows
-
-    def _row(self, closing: str) -> syntax.Row:
-        row = syntax.Row(self._token.line, [])
-        ends = (closing, "\n", ";", "eof", "=")
-        while self._token.kind not in ends:
-            row.entries.append(self._expression())
-            if not (self._accept(",") or self._token.follows_space or self._token.kind in ends):
-                raise self._unexpected("a space or a comma between entries")
-        return row
-
-    def _may_start_entry(self) -> bool:
-        return self._in_table and self._token.follows_space
-
-    # Tokens
-
-    def _advance(self) -> Token:
-        token, self._token = self._token, self._scanner.next_token()
-        return token
-
-    def _accept(self, kind: str) -> bool:
-        found = self._token.kind == kind
-        if found:
-            self._advance()
-        return found
-
-    def _expect(self, kind: str, description: str | None = None) -> Token:
-        if self._token.kind != kind:
-            raise self._unexpected(description or f"'{kind}'")
-        return self._advance()
-
-    def _name(self) -> str:
-        return self._expect("name", "a name").text
+    def _require_end(self) -> None:
+        if self._token.kind not in (*_SEPARATORS, "eof") and self._token.text != "end":
+            raise self._unexpected("the end of the statement")
 
     def _skip_separators(self) -> None:
         while self._token.kind in _SEPARATORS:
             self._advance()
 
-    def _unexpected(self, expected: str) -> LineError:
-        return LineError(self._token.line, f"expected {expected}, found {_show(self._token)}")
 
-    @contextmanager
-    def _nested(self, in_table: bool = False) -> Iterator[None]:
-        outer = self._in_table
-        self._depth += 1
-        self._check_depth(self._depth)
-        self._in_table = in_table
-        yield
-        self._depth -= 1
-        self._in_table = outer
-
-    def _check_depth(self, depth: int) -> None:
-        if depth > limits.MAX_NESTING:
-            raise LineError(self._token.line, f"nested more than {limits.MAX_NESTING} deep")
-
-
-def _show(token: Token) -> str:
-    special = {"eof": "the end of the file", "\n": "the end of the line"}
-    return special.get(token.kind, repr(token.text[:40]))
+def _paths(tokens: list[tuple[str, str]], error: LineError, is_list: bool) -> list[Path]:
+    """Each name with its fields up to the first subscript: `a.b` for `a.b{1}.c`."""
+    paths: list[list[str]] = []
+    previous, is_whole = "", False
+    for kind, text in tokens:
+        if kind == "name" and previous != ".":
+            paths.append([text])
+            is_whole = True
+        elif kind == "name" and is_whole:
+            paths[-1].append(text)
+        elif kind not in ("name", ".", ")", "}") and not (is_list and kind in "[],~"):
+            raise error
+        is_whole &= kind in ("name", ".")
+        previous = kind
+    if len(paths) != 1 and not is_list:
+        raise error
+    return [tuple(path) for path in paths]

@@ -5,7 +5,7 @@ from array import array
 from typing import NamedTuple
 
 from gopf.matpower import limits
-from gopf.matpower.language.syntax import LineError, PlainRows
+from gopf.matpower.language.syntax import LimitError, LineError, PlainRows
 
 _TOKEN = re.compile(
     r"""(?P<space>[ \t\f]+|\.\.\.[^\n]*\n?)
@@ -14,8 +14,9 @@ _TOKEN = re.compile(
       | (?P<name>[^\W\d]\w*)
       | (?P<transpose>(?<=[\w)\]}'])\.?')
       | (?P<string>'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+")
-      | (?P<symbol>\.[*/^]|[=~<>]=|&&|\|\||[-+*/^&|~<>=:.,;()\[\]{}\n])
-      | (?P<eof>\Z)""",
+      | (?P<symbol>\.[*/^]|[-+*/=~!<>]=|&&|\|\||[-+*/^&|~<>=:.,;()\[\]{}\n])
+      | (?P<eof>\Z)
+      | (?P<stray>.)""",
     re.VERBOSE,
 )
 _PLAIN_ROW = re.compile(
@@ -30,7 +31,7 @@ _FUNCTION_NAME = re.compile(r"[^\n,;(%#=]*")
 
 
 class Token(NamedTuple):
-    """`kind` is `number`, `name`, `string`, `transpose`, `eof`, or the symbol itself."""
+    """`kind` is `number`, `name`, `string`, `transpose`, `eof`, `stray`, or the symbol itself."""
 
     kind: str
     text: str
@@ -52,13 +53,19 @@ class Scanner:
             self._count_token()
             line = self._line
             match = _TOKEN.match(self._text, self._position)
-            if match is None:
-                raise self._stray_character()
+            assert match is not None
             kind, text = str(match.lastgroup), match.group()
             self._move_to(self._comment_end(match) if kind == "comment" else match.end())
             if kind not in ("space", "comment"):
-                return Token(text if kind == "symbol" else kind, text, line, follows_space)
+                symbol = text.replace("!", "~")
+                return Token(symbol if kind == "symbol" else kind, text, line, follows_space)
             follows_space = True
+
+    def mark(self) -> tuple[int, int, int, int]:
+        return self._position, self._line, self._tokens, self._rows
+
+    def go_back(self, mark: tuple[int, int, int, int]) -> None:
+        self._position, self._line, self._tokens, self._rows = mark
 
     def at_space(self) -> bool:
         """Whether white space follows the last token."""
@@ -91,12 +98,12 @@ class Scanner:
     def _count_row(self) -> None:
         self._rows += 1
         if self._rows > limits.MAX_ROWS:
-            raise LineError(self._line, f"over {limits.MAX_ROWS:,} table rows")
+            raise LimitError(self._line, f"over {limits.MAX_ROWS:,} table rows")
 
     def _count_token(self) -> None:
         self._tokens += 1
         if self._tokens > limits.MAX_TOKENS:
-            raise LineError(
+            raise LimitError(
                 self._line, f"over {limits.MAX_TOKENS:,} tokens outside rows of plain numbers"
             )
 
@@ -116,11 +123,11 @@ class Scanner:
                 return mark.end()
         raise LineError(self._line, "this block comment is never closed")
 
-    def _stray_character(self) -> LineError:
-        character = self._text[self._position]
-        if character in "'\"":
-            return LineError(self._line, "this string is never closed")
-        return LineError(self._line, f"unexpected character {character!r} (U+{ord(character):04X})")
+
+def stray_character(token: Token) -> LineError:
+    if token.text in "'\"":
+        return LineError(token.line, "this string is never closed")
+    return LineError(token.line, f"unexpected character {token.text!r} (U+{ord(token.text):04X})")
 
 
 def _has_decimal_commas(row: str) -> bool:

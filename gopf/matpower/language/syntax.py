@@ -14,6 +14,14 @@ class LineError(Exception):
         self.line = line
 
 
+class LimitError(LineError):
+    """The file asks for too much. Unlike other errors, it counts even where no table needs it."""
+
+
+Path = tuple[str, ...]
+"""A variable and the fields within it."""
+
+
 class Literal(NamedTuple):
     value: float | str
 
@@ -21,7 +29,7 @@ class Literal(NamedTuple):
 class Reference(NamedTuple):
     """`a.b.c` or `a.b.c(arguments)`: a variable, a part of one, or a call."""
 
-    path: tuple[str, ...]
+    path: Path
     arguments: list[Expression] | None
 
 
@@ -71,7 +79,19 @@ class Cell(NamedTuple):
     rows: list[Row]
 
 
-Expression = Literal | Reference | Everything | Last | Unary | Chain | Range | Matrix | Cell
+class Unparsed(NamedTuple):
+    """An expression in syntax that is not supported."""
+
+    error: LineError
+
+
+def lines_of(row: Row | PlainRows) -> list[int]:
+    return row.lines if isinstance(row, PlainRows) else [row.line]
+
+
+Expression = (
+    Unparsed | Literal | Reference | Everything | Last | Unary | Chain | Range | Matrix | Cell
+)
 
 
 class Assign(NamedTuple):
@@ -81,15 +101,22 @@ class Assign(NamedTuple):
 
 
 class Unpack(NamedTuple):
-    """`[names] = function`."""
+    """`[names] = function(arguments)`."""
 
     line: int
     names: list[str]
-    function: str
+    call: Reference
 
 
 class DefineConstants(NamedTuple):
     line: int
+
+
+class Clear(NamedTuple):
+    """`names` is empty for all variables."""
+
+    line: int
+    names: list[str]
 
 
 class If(NamedTuple):
@@ -99,7 +126,61 @@ class If(NamedTuple):
     otherwise: list[Statement]
 
 
-Statement = Assign | Unpack | DefineConstants | If
+class For(NamedTuple):
+    line: int
+    name: str
+    values: Expression
+    body: list[Statement]
+
+
+class While(NamedTuple):
+    line: int
+    condition: Expression
+    body: list[Statement]
+
+
+class Jump(NamedTuple):
+    """`break`, `continue` or `return`."""
+
+    line: int
+    word: str
+
+
+class Unsupported(NamedTuple):
+    """A statement that cannot be interpreted. It changes its `targets`, or anything if `None`."""
+
+    line: int
+    error: LineError
+    targets: list[Path] | None
+
+
+Statement = Assign | Unpack | DefineConstants | Clear | If | For | While | Jump | Unsupported
+
+
+def targets_of(statements: list[Statement], in_loop: bool = False) -> list[Path] | None:
+    """All that the statements may change; `None` if that is not known or they may jump out."""
+    parts = [_targets(statement, in_loop) for statement in statements]
+    return None if None in parts else [path for part in parts for path in part or ()]
+
+
+def _targets(statement: Statement, in_loop: bool) -> list[Path] | None:
+    match statement:
+        case Assign(_, target, _):
+            return [target.path]
+        case Unpack(_, names, _):
+            return [(name,) for name in names]
+        case If(_, _, then, otherwise):
+            return targets_of(then + otherwise, in_loop)
+        case For(_, name, _, body):
+            inner = targets_of(body, in_loop=True)
+            return None if inner is None else [(name,), *inner]
+        case While(_, _, body):
+            return targets_of(body, in_loop=True)
+        case Jump(_, "break" | "continue") if in_loop:
+            return []
+        case Unsupported(_, _, targets):
+            return targets
+    return None
 
 
 class Program(NamedTuple):
