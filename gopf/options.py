@@ -15,14 +15,14 @@ from gopf.threads import usable_cores
 if TYPE_CHECKING:
     from gopf.files import StrPath
     from gopf.relaxations import Relaxation
-    from gopf.search.rules import BranchingRule, NodeSelection, TighteningRule
+    from gopf.search.policy.rules import BranchingRule, NodeSelection, TighteningRule
 
 CHOICES = {
     "relaxation": ("auto", "soc", "qc", "rqc", "lrqc", "lrqc-tight", "lrqc-sdp"),
     "obbt": ("off", "root", "tree"),
     "branching": ("violation", "pseudocost"),
     "node_selection": ("best-bound", "depth-first", "breadth-first"),
-    "backend": ("clarabel", "gurobi"),
+    "backend": ("auto", "native", "clarabel", "gurobi"),
     "rotation": ("volume", "sweep"),
 }
 _WHOLE_NUMBERS = {
@@ -57,7 +57,7 @@ class Options:
     segments: int = 5
     tangents: int = 5
     rotation: str | float = "volume"
-    backend: str = "clarabel"
+    backend: str = "auto"
     obbt: str = "tree"
     tightening: TighteningRule | None = None
     branching: str | BranchingRule = "violation"

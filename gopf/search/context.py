@@ -4,23 +4,24 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from gopf.certificate import steps
+from gopf.conic.backends.choice import Backends
 from gopf.gaps import finite, relative_gap
 from gopf.network import OperatingPoint
 from gopf.options import Options
 from gopf.relaxations import Relaxation
-from gopf.search.auto import strategy_for
-from gopf.search.branching import BRANCHINGS
 from gopf.search.events import Event
-from gopf.search.executors.base import Executor
-from gopf.search.incumbents import StartingPoints
 from gopf.search.ledger import Ledger
 from gopf.search.limits import Limits
-from gopf.search.scale import scale_of
+from gopf.search.policy.auto import strategy_for
+from gopf.search.policy.branching import BRANCHINGS
+from gopf.search.policy.probing import MostViolatedFirst
+from gopf.search.policy.starts import StartingPoints
+from gopf.search.policy.strategy import Level
 from gopf.search.scheduler import Routine, Scheduler
 from gopf.search.statistics import Statistics
-from gopf.search.strategy import Level
-from gopf.search.tasks import LocalTask
-from gopf.search.tightening import MostViolatedFirst
+from gopf.tasks import LocalTask
+from gopf.tasks.scale import scale_of
+from gopf.workers.base import Executor
 
 _IMPROVEMENT = 1e-9
 """The share by which a point must be cheaper to replace the incumbent."""
@@ -33,10 +34,12 @@ class Context:
         ledger: Ledger,
         limits: Limits,
         executor: Executor,
+        backends: Backends,
         observe: Callable[[Event], object],
     ) -> None:
         self.options, self.ledger, self.limits, self.executor = options, ledger, limits, executor
         self.tree, self.network = ledger.tree, ledger.tree.network
+        self.backends = backends
         self.statistics = Statistics()
         self.scheduler = Scheduler(executor, limits, self.statistics.count)
         self.starts = StartingPoints(self.network, options.seed)

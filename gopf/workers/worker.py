@@ -8,10 +8,9 @@ from typing import IO, Any
 
 import cloudpickle
 
-from gopf.conic.backends import load_backend
-from gopf.search.executors import pipes
-from gopf.search.executors.base import WORKSPACE, Job, portable, run_job
-from gopf.search.executors.launch import take_standard_input
+from gopf.workers import pipes
+from gopf.workers.base import WORKSPACE, Job, portable, run_job, warm_up
+from gopf.workers.launch import take_standard_input
 
 
 def serve() -> None:
@@ -21,9 +20,8 @@ def serve() -> None:
     interrupted = threading.Event()
     jobs = take_standard_input()
     threading.Thread(target=_listen, args=(jobs, inbox, interrupted), daemon=True).start()
-    load_backend("clarabel")
     shared: dict[object, Any] = {}
-    reply: object = "ready"
+    reply: object = None
     while True:
         try:
             if reply is not None:
@@ -38,11 +36,14 @@ def serve() -> None:
 
 def _handle(message: Any, shared: dict[object, Any], interrupted: threading.Event) -> object:
     if isinstance(message, Job):
-        relaxation = shared.get(message.task.relaxation)
-        return run_job(message, shared[WORKSPACE], relaxation, interrupted.is_set)
+        definition = shared.get(message.task.needs)
+        return run_job(message, shared[WORKSPACE], definition, interrupted.is_set)
     key, payload = message
     shared[key] = pickle.loads(payload)
-    return None
+    if key != WORKSPACE:
+        return None
+    warm_up(shared[key])
+    return "ready"
 
 
 def _listen(jobs: IO[bytes], inbox: queue.SimpleQueue[bytes], interrupted: threading.Event) -> None:
