@@ -18,8 +18,8 @@ from gopf.matpower.language.operations import (
     numeric,
     scalar,
 )
-from gopf.matpower.language.syntax import Expression, LimitError, LineError
-from gopf.matpower.language.variables import Variables
+from gopf.matpower.language.syntax import Expression, FatalError, LineError
+from gopf.matpower.language.variables import Variables, known
 
 CaseLoader = Callable[[str, bool], dict[str, Any] | None]
 """The struct of the case of a name, or `None` if there is none. The flag is set for `loadcase`,
@@ -27,8 +27,11 @@ and not for a case's function that is called directly."""
 
 
 class Evaluator:
-    def __init__(self, variables: Variables, budget: Budget, load: CaseLoader | None) -> None:
+    def __init__(
+        self, variables: Variables, budget: Budget, load: CaseLoader | None, local: set[str]
+    ) -> None:
         self._variables, self._budget, self._load = variables, budget, load
+        self._local_functions = local
         self._ends: list[int] = []
 
     def number(self, expression: Expression) -> Array:
@@ -46,13 +49,15 @@ class Evaluator:
                 return value if isinstance(value, str) else np.array([[value]])
             case syntax.Reference():
                 return self._reference(expression)
+            case syntax.Content(cells, subscript):
+                return self._content(self._reference(cells), subscript)
             case syntax.Unary(operator, operand):
                 inner = self.value(operand)
                 if operator == "'" and isinstance(inner, list):
                     return self._cells(inner, operations.shape_of(inner)[::-1])
                 return operations.unary(operator, numeric(inner), self._budget)
             case syntax.Chain(first, rest):
-                return self._chain(self.number(first), rest)
+                return self._chain(first, rest)
             case syntax.Range():
                 start, step, stop = (scalar(self.value(part)) for part in expression)
                 return operations.make_range(start, step, stop, self._budget)
@@ -78,12 +83,19 @@ class Evaluator:
                 self._ends.pop()
         return values
 
-    def _chain(self, result: Array, rest: list[tuple[str, Expression]]) -> Array:
+    def refuse_local(self, function: str) -> None:
+        """The file's own function would come before any other of that name."""
+        if function in self._local_functions:
+            raise EvaluationError(f"the local function '{function}' is not supported")
+
+    def _chain(self, first: Expression, rest: list[tuple[str, Expression]]) -> Array:
+        """Not through `number`, whose frames would overflow the stack at the deepest nesting."""
+        result = numeric(self.value(first))
         for operator, right in rest:
             is_lazy = operator in ("&&", "||") and result.size == 1
             if is_lazy and operations.truth(result).item() == (operator == "||"):
                 return operations.truth(result)
-            result = operations.binary(operator, result, self.number(right), self._budget)
+            result = operations.binary(operator, result, numeric(self.value(right)), self._budget)
         return result
 
     def _cells(self, entries: list[Any], shape: tuple[int, ...]) -> Cells:
@@ -91,6 +103,13 @@ class Evaluator:
         cells = Cells(entries)
         cells.shape = shape
         return cells
+
+    def _content(self, cells: Value, subscript: Expression) -> Value:
+        if not operations.is_cell_vector(cells):
+            raise EvaluationError("'{' needs a cell array of one row or column")
+        places = np.arange(len(cells))[None]
+        chosen = subscripts.read(places, self.subscripts(places, [subscript]), self._budget)
+        return known(cells[int(scalar(chosen))])
 
     def _reference(self, reference: syntax.Reference) -> Value:
         path, arguments = reference
@@ -106,6 +125,7 @@ class Evaluator:
         return subscripts.read(array, self.subscripts(array, arguments), self._budget)
 
     def _call(self, name: str, arguments: list[Expression]) -> Value | None:
+        self.refuse_local(name)
         if name in functions.NAMES:
             return functions.call(name, [self.value(part) for part in arguments], self._budget)
         if self._load is None:
@@ -156,7 +176,7 @@ class Evaluator:
 
 
 def at_line(line: int, error: EvaluationError) -> LineError:
-    return (LimitError if isinstance(error, BudgetError) else LineError)(line, str(error))
+    return (FatalError if isinstance(error, BudgetError) else LineError)(line, str(error))
 
 
 def _characters(rows: list[Array | str]) -> Value:

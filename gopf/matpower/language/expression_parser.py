@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from gopf.matpower import limits
 from gopf.matpower.language import syntax
 from gopf.matpower.language.scanner import Scanner, Token, stray_character
-from gopf.matpower.language.syntax import Expression, LimitError, LineError
+from gopf.matpower.language.syntax import Expression, FatalError, LineError
 
 _LEVELS = ["||", "&&", "|", "&", "== ~= < <= > >=", ":", "+ -", "* / .* ./"]
 _PRECEDENCE = {symbol: level for level, group in enumerate(_LEVELS) for symbol in group.split()}
@@ -54,12 +54,14 @@ class ExpressionParser:
             return syntax.Unary(self._advance().kind, self._signed())
 
     def _power(self) -> Expression:
-        base = self._primary()
+        power = self._raised(self._primary())
+        return self._raised(syntax.Unary("'", power)) if self._accept("transpose") else power
+
+    def _raised(self, base: Expression) -> Expression:
         rest: list[tuple[str, Expression]] = []
         while self._token.kind in ("^", ".^"):
             rest.append((self._advance().kind, self._exponent()))
-        power = syntax.Chain(base, rest) if rest else base
-        return syntax.Unary("'", power) if self._accept("transpose") else power
+        return syntax.Chain(base, rest) if rest else base
 
     def _exponent(self) -> Expression:
         if self._token.kind not in _PREFIXES:
@@ -82,7 +84,7 @@ class ExpressionParser:
                 self._advance()
                 return syntax.Last()
             case "name":
-                return self._reference()
+                return self._content_of(self._reference())
             case "(":
                 with self._nested():
                     self._advance()
@@ -104,6 +106,15 @@ class ExpressionParser:
             self._check_depth(len(path))
         has_arguments = self._token.kind == "(" and not self._may_start_entry()
         return syntax.Reference(tuple(path), self._arguments() if has_arguments else None)
+
+    def _content_of(self, reference: syntax.Reference) -> Expression:
+        if self._token.kind != "{" or self._may_start_entry():
+            return reference
+        with self._nested():
+            self._advance()
+            subscript = self._expression()
+        self._expect("}")
+        return syntax.Content(reference, subscript)
 
     def _arguments(self) -> list[Expression]:
         arguments: list[Expression] = []
@@ -188,7 +199,7 @@ class ExpressionParser:
 
     def _check_depth(self, depth: int) -> None:
         if depth > limits.MAX_NESTING:
-            raise LimitError(self._token.line, f"nested more than {limits.MAX_NESTING} deep")
+            raise FatalError(self._token.line, f"nested more than {limits.MAX_NESTING} deep")
 
 
 def show(token: Token) -> str:

@@ -59,6 +59,7 @@ _REDUCTIONS: dict[str, Callable[..., Array]] = {
 _EXTREMES = {"min": np.fmin, "max": np.fmax}
 _ON_ANY_VALUE = "size length numel isempty struct isfield rmfield strcmp"
 _ON_NUMBERS = "find eye diag repmat reshape horzcat vertcat mod ismember sparse"
+_ON_NUMBERS += " kron cumsum sort unique setdiff transpose"
 NAMES = {*_FILLS, *_CONSTANTS, *_ELEMENTWISE, *_REDUCTIONS, *_EXTREMES}
 NAMES |= {*_ON_ANY_VALUE.split(), *_ON_NUMBERS.split()}
 
@@ -93,6 +94,10 @@ def _inspect(name: str, arguments: list[Any], budget: Budget) -> Any:
             return not (value if isinstance(value, list) else all(shape_of(value)))
         case "strcmp", [str(one), str(other)]:
             return one == other
+        case "strcmp", ([cells, str(text)] | [str(text), cells]):
+            if operations.is_cell_vector(cells) and all(isinstance(c, str) for c in cells):
+                budget.spend(100 * len(cells))
+                return np.reshape([entry == text for entry in cells], cells.shape)
         case "isfield", [dict(struct), str(field)]:
             return known(struct.get(field)) is not None
         case "rmfield", [dict(struct), str(field)] if field in struct:
@@ -129,12 +134,23 @@ def _compute(name: str, arguments: list[Array], budget: Budget) -> Any:
         case "mod", [one, other] if (other == np.floor(other)).all() and other.all():
             operations.binary("+", one, other, budget)
             return np.mod(one, other, dtype=float)
+        case "cumsum" | "sort", [values]:
+            return getattr(np, name)(values, axis=_axis(values, []))
+        case "unique", [values] if not np.isnan(values).any():
+            return _laid_like(values, np.unique(values))
+        case "setdiff", [values, pool] if not np.isnan(values).any():
+            return _laid_like(values, np.setdiff1d(values, pool))
         case "ismember", [values, pool]:
             return np.isin(values, pool)
         case "find", [values] | [values, _]:
             found = np.flatnonzero(values.T)[: _extent(arguments[1]) if arguments[1:] else None] + 1
-            return found[None, :] if len(values) == 1 else found[:, None]
+            return _laid_like(values, found)
     return None
+
+
+def _laid_like(values: Array, entries: Array) -> Array:
+    """A row for a row, and otherwise a column."""
+    return entries[None, :] if len(values) == 1 else entries[:, None]
 
 
 def _build(name: str, arguments: list[Array], budget: Budget) -> Any:
@@ -147,6 +163,11 @@ def _build(name: str, arguments: list[Array], budget: Budget) -> Any:
         case "diag", [values] if 1 in values.shape:
             budget.spend(values.size, values.size)
             return np.diag(values.ravel())
+        case "transpose", [values]:
+            return values.T
+        case "kron", [one, other]:
+            budget.spend(*one.shape, *other.shape)
+            return np.kron(one.astype(float), other)
         case "repmat", [values, *sizes] if sizes:
             budget.spend(*values.shape, *(shape := _shape(sizes)))
             return np.tile(values, shape)

@@ -10,7 +10,7 @@ from gopf.matpower.language import subscripts, syntax
 from gopf.matpower.language.evaluator import CaseLoader, Evaluator, at_line
 from gopf.matpower.language.operations import Budget, EvaluationError, Unknown, numeric
 from gopf.matpower.language.parser import parse
-from gopf.matpower.language.syntax import Expression, LimitError, LineError, Path, Statement
+from gopf.matpower.language.syntax import Expression, FatalError, LineError, Path, Statement
 from gopf.matpower.language.variables import UnknownError, Variables
 
 
@@ -37,17 +37,19 @@ def interpret(
     So does all that is computed from it, and the caller sees whether anything it needs is left.
     """
     program = parse(text)
-    interpreter = _Interpreter(defers_errors, load, budget or Budget())
+    interpreter = _Interpreter(defers_errors, load, budget or Budget(), program.local_functions)
     with np.errstate(all="ignore"):
         interpreter.run(program.statements)
     return Outcome(program.outputs, interpreter.variables.values, interpreter.variables.row_lines)
 
 
 class _Interpreter:
-    def __init__(self, defers_errors: bool, load: CaseLoader | None, budget: Budget) -> None:
+    def __init__(
+        self, defers_errors: bool, load: CaseLoader | None, budget: Budget, local: set[str]
+    ) -> None:
         self._defers_errors, self._budget = defers_errors, budget
         self.variables = Variables(budget)
-        self._evaluator = Evaluator(self.variables, budget, load)
+        self._evaluator = Evaluator(self.variables, budget, load, local)
         self._loops_outside = budget.loops
 
     def run(self, statements: list[Statement]) -> str | None:
@@ -61,10 +63,12 @@ class _Interpreter:
                 self._fail(statement, at_line(statement.line, error))
             except LineError as error:
                 self._fail(statement, error)
+            except RecursionError:  # Each loaded case nests on top of the one that loads it.
+                raise FatalError(statement.line, "nested too deep") from None
         return None
 
     def _fail(self, statement: Statement, error: LineError) -> None:
-        may_wait = self._defers_errors and not isinstance(error, LimitError)
+        may_wait = self._defers_errors and not isinstance(error, FatalError)
         targets = syntax.targets_of([statement]) if may_wait else None
         if targets is None or any(path[0] in ("Inf", "NaN") for path in targets):
             raise error.with_traceback(None) from None
@@ -103,6 +107,8 @@ class _Interpreter:
                 if word != "return" and self._budget.loops == self._loops_outside:
                     raise EvaluationError(f"'{word}' is only allowed in a loop")
                 return word
+            case syntax.Abort(line):
+                raise FatalError(line, "the file stops here with an 'error' of its own")
             case syntax.Unsupported(_, error, _):
                 raise error.with_traceback(None)
         return None
@@ -155,6 +161,7 @@ class _Interpreter:
 
     def _unpack(self, names: list[str], call: syntax.Reference) -> None:
         function, values = ".".join(call.path)[:80], list[float]()
+        self._evaluator.refuse_local(function)
         if function in INDEX_FUNCTIONS and not call.arguments:
             values += INDEX_FUNCTIONS[function].values()
         elif function == "size" and len(names) == 2 and len(call.arguments or []) == 1:

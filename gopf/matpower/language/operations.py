@@ -1,9 +1,9 @@
-"""MATLAB's operators and the few functions that a case may call, on two-dimensional arrays."""
+"""MATLAB's values and operators, on two-dimensional arrays."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,7 +59,7 @@ class EvaluationError(Exception):
 
 
 class BudgetError(EvaluationError):
-    """Becomes a `LimitError`."""
+    """Becomes a `FatalError`."""
 
 
 class Budget:
@@ -191,6 +191,11 @@ def join(parts: list[Array], axis: int, budget: Budget) -> Array:
         raise EvaluationError(cause)
     budget.spend(sum(part.size for part in filled))
     return np.concatenate(filled, axis)
+
+
+def is_cell_vector(value: Value) -> TypeGuard[Cells]:
+    """Only then is the order of its flat list that of MATLAB's subscripts."""
+    return isinstance(value, Cells) and value.shape in ((1, len(value)), (len(value), 1))
 
 
 def shape_of(value: Value) -> tuple[int, ...]:

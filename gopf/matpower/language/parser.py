@@ -5,16 +5,16 @@ from contextlib import suppress
 
 from gopf.matpower.language import syntax
 from gopf.matpower.language.expression_parser import EVALUATORS, ExpressionParser, show
-from gopf.matpower.language.syntax import LimitError, LineError, Path, Statement
+from gopf.matpower.language.syntax import FatalError, LineError, Path, Statement
 
 _SEPARATORS = ("\n", ";", ",")
 _ASSIGNMENTS = ("=", "+=", "-=", "*=", "/=")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _CLAUSES = ("case", "otherwise", "catch")
-_ENDS = "end endif endfor endwhile endswitch end_try_catch endfunction else elseif"
+_ENDS = "end endif endfor endwhile endswitch end_try_catch endfunction else elseif function"
 _BLOCK_ENDS = (*_ENDS.split(), *_CLAUSES)
-_OUTPUT = "clc close disp display figure format fprintf more plot printf tic toc warning"
-"""Commands that only show something."""
+_OUTPUT = "assert clc close disp display figure format fprintf more plot printf tic toc warning"
+"""Commands that only show or check something."""
 
 
 def parse(text: str) -> syntax.Program:
@@ -26,11 +26,33 @@ class _Parser(ExpressionParser):
         self._skip_separators()
         outputs = self._header() if self._token.text == "function" else []
         statements = self._block()
-        if outputs and self._token.text in ("end", "endfunction"):
+        are_closed = not outputs or self._accept_function_end()
+        local_functions = set()
+        while self._token.text == "function":
+            local_functions.add(self._local_function(are_closed))
+        self._expect("eof", "the end of the file")
+        return syntax.Program(outputs, statements, local_functions)
+
+    def _local_function(self, must_be_closed: bool) -> str:
+        """Its name. Either all of a file's functions have an `end`, or this one is nested."""
+        line = self._advance().line
+        if self._token.kind == "[":
+            self._names("[", "]")
+            self._expect("=")
+        name = self._name()
+        name = self._name() if self._accept("=") else name
+        if self._token.kind == "(":
+            self._names("(", ")")
+        self._block()
+        if self._accept_function_end() != must_be_closed:
+            raise LineError(line, "this function is nested in another, or lacks its 'end'")
+        return name
+
+    def _accept_function_end(self) -> bool:
+        if is_there := self._token.text in ("end", "endfunction"):
             self._advance()
             self._skip_separators()
-        self._expect("eof", "the end of the file")
-        return syntax.Program(outputs, statements)
+        return is_there
 
     def _header(self) -> list[str]:
         self._advance()
@@ -158,6 +180,8 @@ class _Parser(ExpressionParser):
             targets = self._pass_over(error)
             if targets is None and first.text in _OUTPUT.split():
                 return None
+            if targets is None and first.text == "error":
+                return syntax.Abort(first.line)
             return syntax.Unsupported(first.line, error, targets)
         return statement
 
@@ -177,7 +201,7 @@ class _Parser(ExpressionParser):
 
     def _pass_over(self, error: LineError) -> list[Path] | None:
         """Go to the statement's end, and give what it assigns to. If in doubt, raise `error`."""
-        if isinstance(error, LimitError):
+        if isinstance(error, FatalError):
             raise error
         opened: list[str] = []
         left: list[tuple[str, str]] = []  # The tokens outside subscripts, up to the `=`.

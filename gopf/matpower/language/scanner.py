@@ -5,7 +5,7 @@ from array import array
 from typing import NamedTuple
 
 from gopf.matpower import limits
-from gopf.matpower.language.syntax import LimitError, LineError, PlainRows
+from gopf.matpower.language.syntax import FatalError, LineError, PlainRows
 
 _TOKEN = re.compile(
     r"""(?P<space>[ \t\f]+|\.\.\.[^\n]*\n?)
@@ -98,12 +98,12 @@ class Scanner:
     def _count_row(self) -> None:
         self._rows += 1
         if self._rows > limits.MAX_ROWS:
-            raise LimitError(self._line, f"over {limits.MAX_ROWS:,} table rows")
+            raise FatalError(self._line, f"over {limits.MAX_ROWS:,} table rows")
 
     def _count_token(self) -> None:
         self._tokens += 1
         if self._tokens > limits.MAX_TOKENS:
-            raise LimitError(
+            raise FatalError(
                 self._line, f"over {limits.MAX_TOKENS:,} tokens outside rows of plain numbers"
             )
 

@@ -14,8 +14,8 @@ class LineError(Exception):
         self.line = line
 
 
-class LimitError(LineError):
-    """The file asks for too much. Unlike other errors, it counts even where no table needs it."""
+class FatalError(LineError):
+    """Unlike other errors, it counts even where no table needs the statement, as a limit does."""
 
 
 Path = tuple[str, ...]
@@ -31,6 +31,13 @@ class Reference(NamedTuple):
 
     path: Path
     arguments: list[Expression] | None
+
+
+class Content(NamedTuple):
+    """`cells{subscript}`."""
+
+    cells: Reference
+    subscript: Expression
 
 
 class Everything(NamedTuple):
@@ -90,7 +97,17 @@ def lines_of(row: Row | PlainRows) -> list[int]:
 
 
 Expression = (
-    Unparsed | Literal | Reference | Everything | Last | Unary | Chain | Range | Matrix | Cell
+    Unparsed
+    | Literal
+    | Reference
+    | Content
+    | Everything
+    | Last
+    | Unary
+    | Chain
+    | Range
+    | Matrix
+    | Cell
 )
 
 
@@ -146,6 +163,12 @@ class Jump(NamedTuple):
     word: str
 
 
+class Abort(NamedTuple):
+    """A call of `error`. Where it is not reached, it changes nothing."""
+
+    line: int
+
+
 class Unsupported(NamedTuple):
     """A statement that cannot be interpreted. It changes its `targets`, or anything if `None`."""
 
@@ -154,7 +177,9 @@ class Unsupported(NamedTuple):
     targets: list[Path] | None
 
 
-Statement = Assign | Unpack | DefineConstants | Clear | If | For | While | Jump | Unsupported
+Statement = (
+    Assign | Unpack | DefineConstants | Clear | If | For | While | Jump | Abort | Unsupported
+)
 
 
 def targets_of(statements: list[Statement], in_loop: bool = False) -> list[Path] | None:
@@ -178,6 +203,8 @@ def _targets(statement: Statement, in_loop: bool) -> list[Path] | None:
             return targets_of(body, in_loop=True)
         case Jump(_, "break" | "continue") if in_loop:
             return []
+        case Abort():
+            return []
         case Unsupported(_, _, targets):
             return targets
     return None
@@ -188,3 +215,4 @@ class Program(NamedTuple):
 
     outputs: list[str]
     statements: list[Statement]
+    local_functions: set[str]
