@@ -22,9 +22,9 @@ def jacobian(model, x):
     return dense(model.jacobian_sparsity, model.jacobian(x), (len(model.lower), len(x)))
 
 
-@pytest.fixture
-def model():
-    return PolarModel(every_feature())
+@pytest.fixture(params=[[], [0, 1, 3]], ids=["lines", "switches"])
+def model(request):
+    return PolarModel(every_feature(), np.isin(np.arange(6), request.param))
 
 
 @pytest.fixture(params=range(3))

@@ -26,6 +26,13 @@ if size(mpc.bus, 1) > 2
     k = find(mpc.bus(:, PD) > 0 & ~isinf(mpc.bus(1:end, QD)));
     mpc.bus(k, [PD, QD]) = mpc.bus(k, [PD QD]) / sqrt(2)^2;
 end
+for k = 1:length(mpc.bus_name)
+    if strcmp(mpc.bus_name{k}, 'c'), break, end
+    mpc.branch(end + 1, :) = ones(1, 2) * repmat(mpc.branch(k, :), 2, 1) / 2;
+    mpc.labels{k} = sprintf('%d', k);
+end
+mpc.branch(1, :) = [];
+return
 """
 )
 NUMBERS = [0, 1, -1, 2, 3, 4, 0.5, 360, -360, 1e308, -1e308, 1e-320, np.inf, -np.inf, np.nan]

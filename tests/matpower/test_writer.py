@@ -1,9 +1,11 @@
 import dataclasses
+import json
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import gopf
 from gopf.errors import InputError
 from gopf.matpower import read_case, write_solved, writer
 from gopf.matpower.language import interpret
@@ -124,3 +126,37 @@ def test_text_is_not_written_under_the_name_of_a_mat_file(tmp_path):
     case = read_case(as_dict())
     with pytest.raises(InputError, match="not as a MAT-file"):
         write_solved(case, some_point(case.network), tmp_path / "solved.mat")
+
+
+@pytest.mark.parametrize(
+    "form",
+    [lambda r: r, lambda r: r.to_dict(), lambda r: json.loads(r.to_json()), lambda r: r.solution],
+    ids=["result", "dict", "json", "solution"],
+)
+def test_a_result_is_written_as_the_output_option_would(tmp_path, form):
+    case = changed(
+        tmp_path,
+        "mpc.bus = mpc.bus([3 1 2], :); mpc.gen = mpc.gen([1 1 2], :);"
+        "mpc.gen(1, GEN_STATUS) = 0; mpc.gencost = mpc.gencost([1 1 2], :);",
+    )
+    result = gopf.solve(case, workers=1, gap=0.1, output=tmp_path / "direct.m")
+    direct = interpret((tmp_path / "direct.m").read_text()).variables["mpc"]
+    later = written(tmp_path / "small.m", form(result), tmp_path / "later.m")
+    assert later.keys() == direct.keys()
+    for name in ("bus", "gen", "branch", "objective"):
+        assert_allclose(later[name], direct[name], atol=1e-9)
+
+
+def test_results_that_cannot_be_written(tmp_path):
+    case, other = changed(tmp_path, "mpc.bus(2, PD) = 21;"), changed(tmp_path, "")
+    result, target = gopf.solve(other, workers=1, gap=0.1), tmp_path / "solved.m"
+    for source, solved, path, cause in [
+        (case, result, target, "that of another case"),
+        (other, result.solution | {"gen": []}, target, "gen rows are those of another case"),
+        (other, gopf.solve(other, workers=1, time_limit=0), target, "no feasible point"),
+        (other, {"bus": 1}, target, "expected a result"),
+        (tmp_path / "small.m", result, tmp_path / "small.m", "would overwrite the case"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            write_solved(source, solved, path)
+    assert not target.exists()

@@ -1,3 +1,4 @@
+import importlib
 import os
 import sys
 import threading
@@ -15,6 +16,7 @@ from processes.running import (
     assert_proves,
     events,
     finished,
+    posix_only,
 )
 
 import gopf
@@ -110,6 +112,35 @@ def test_a_cut_that_cannot_be_sent_needs_one_worker(only_workers):
     with pytest.raises(gopf.InputError, match="use workers=1"):
         gopf.solve(EXACT, workers=2, cuts=[lambda _: lock])
     assert gopf.solve(EXACT, workers=1, cuts=[lambda _: lock]).status == "optimal"
+
+
+@posix_only
+def test_workers_share_the_session_and_so_its_nice_but_not_its_ctrl_c(only_workers):
+    def cut(model):
+        raise LookupError(os.getsid(0), os.getpgrp())
+
+    with pytest.raises(LookupError) as caught:
+        gopf.solve(EXACT, workers=2, cuts=[cut])
+    session, group = caught.value.args
+    assert session == os.getsid(0) and group != os.getpgrp()
+
+
+def test_nothing_in_a_worker_can_wait_on_or_read_its_jobs(only_workers):
+    def cut(model):
+        raise LookupError(os.path.samestat(os.fstat(0), os.stat(os.devnull)))
+
+    with pytest.raises(LookupError, match=r"^True"):
+        gopf.solve(EXACT, workers=2, cuts=[cut])
+
+
+def test_a_worker_without_a_gurobi_licence_goes_on(only_workers, monkeypatch, tmp_path):
+    importlib.import_module("gopf.conic.backends.gurobi")  # This process takes the only seat.
+    (licence := tmp_path / "gurobi.lic").write_text("not a licence\n")
+    monkeypatch.setenv("GRB_LICENSE_FILE", str(licence))
+    result = gopf.solve(EXACT, workers=2, backend="gurobi", relaxation="soc")
+    assert result.status == "optimal"
+    (warning,) = result.warnings
+    assert warning.startswith("a worker went on with clarabel, since backend gurobi has no usable")
 
 
 def test_one_worker_repeats_exactly(tmp_path):

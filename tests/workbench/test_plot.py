@@ -34,6 +34,10 @@ def legend(figure):
     return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
+def test_a_notebook_can_show_a_figure_without_pyplot(paths):
+    assert plot.progress(paths)._repr_png_().startswith(b"\x89PNG")
+
+
 def test_a_trace_reads_back_as_its_events(runs):
     for path, result, events in runs.values():
         trace = plot.read_trace(path)
