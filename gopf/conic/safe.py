@@ -1,15 +1,17 @@
 """Lower bounds that hold for any dual vector, however it was obtained."""
 
+from math import isqrt
+
 import numpy as np
 
-from gopf.arrays import Floats
+from gopf.arrays import Complexes, Floats
 from gopf.conic import hermitian
 from gopf.conic.program import Cone, ConicProgram
 
 ROUNDING = 2.0**-44
 """The allowance for rounding, as a share of the absolute sum of all terms: 256 epsilons."""
-_LARGEST_DUAL = 1e100  # beyond it, squares and sums could overflow
-_SMALLEST_DUAL = 1e-100  # below it, squares could vanish and hide that a dual is outside its cone
+LARGEST_DUAL = 1e100  # beyond it, squares and sums could overflow
+SMALLEST_DUAL = 1e-100  # below it, squares could vanish and hide that a dual is outside its cone
 
 
 def safe_bound(program: ConicProgram, dual: Floats, allowances: float = 2.0) -> float:
@@ -19,10 +21,10 @@ def safe_bound(program: ConicProgram, dual: Floats, allowances: float = 2.0) -> 
     `c'x >= -b'z + min over the ranges of (c + A'z)'x`. If that is positive for `c = 0`, no point is
     feasible and the bound is infinite.
 
-    One allowance for rounding makes the bound valid. The search takes two, so that a checker on
-    another machine, taking one, confirms the result.
+    Rounding is allowed for, not bounded. The default leaves enough room for the checker, which
+    does bound it (`gopf.conic.enclosed`), to confirm the result on any machine.
     """
-    if not (np.abs(dual) < _LARGEST_DUAL).all():
+    if not (np.abs(dual) < LARGEST_DUAL).all():
         return -np.inf
     with np.errstate(all="ignore"):
         z = project_dual(program, dual)
@@ -42,7 +44,7 @@ def _lowest(program: ConicProgram, weights: Floats) -> float:
 
 def project_dual(program: ConicProgram, dual: Floats) -> Floats:
     """A vector near `dual` that lies in the dual cone, with room to spare for rounding."""
-    z = np.where(np.abs(dual) < _SMALLEST_DUAL, 0.0, dual)
+    z = np.where(np.abs(dual) < SMALLEST_DUAL, 0.0, dual)
     for block, rows in program.spans():
         cones = z[rows].reshape(block.cones, block.size)
         if block.cone is Cone.NONNEGATIVE:
@@ -51,7 +53,23 @@ def project_dual(program: ConicProgram, dual: Floats) -> Floats:
             least = np.linalg.norm(cones[:, 1:], axis=1) * (1 + ROUNDING)
             cones[:, 0] = np.maximum(cones[:, 0], least)
         elif block.cone is Cone.HERMITIAN:
-            values, vectors = np.linalg.eigh(hermitian.unpack(cones))
-            values = np.maximum(values, ROUNDING * np.abs(values).max(axis=1, keepdims=True))
-            cones[:] = hermitian.pack((vectors * values[:, None]) @ vectors.conj().swapaxes(1, 2))
+            factor, shift = semidefinite_factors(cones)
+            if (is_moved := shift[:, 0] == 0).any():
+                factor = factor[is_moved]
+                cones[is_moved] = hermitian.pack(factor @ factor.conj().swapaxes(1, 2))
     return z
+
+
+def semidefinite_factors(packed: Floats) -> tuple[Complexes, Floats]:
+    """`(L, shift)`, where `L L' + shift I` is each matrix itself if that is clearly definite.
+
+    Otherwise `shift` is 0, and the small eigenvalues have been raised.
+    """
+    diagonal = packed[:, : isqrt(packed.shape[1])]
+    shift = ROUNDING * np.abs(diagonal).sum(axis=1, keepdims=True) + SMALLEST_DUAL**1.25
+    factor, exists = hermitian.cholesky(packed, shift)
+    if not exists.all():
+        values, vectors = np.linalg.eigh(hermitian.unpack(packed[~exists]))
+        values = np.maximum(values, ROUNDING * np.abs(values).max(axis=1, keepdims=True))
+        factor[~exists], shift[~exists] = vectors * np.sqrt(values)[:, None], 0.0
+    return factor, shift

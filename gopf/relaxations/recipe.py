@@ -46,6 +46,7 @@ FAMILIES: dict[str, tuple[Callable[..., None], *tuple[str, ...]]] = {
     "angle_limits": (cuts.angle_limits,),
     "wide_angle_limits": (cuts.wide_angle_limits,),
     "lifted_nonlinear_cuts": (cuts.lifted_nonlinear_cuts,),
+    "reference_angles": (cuts.reference_angles,),
     "drop_cuts": (cuts.drop_cuts,),
     "angle_links": (cuts.angle_links,),
     "current_limits": (currents.current_limits,),
@@ -64,14 +65,20 @@ def formulate(
     network: Network, box: Box, relaxation: Relaxation, cuts: Iterable[Relaxation] = ()
 ) -> tuple[Model, ConicProgram]:
     """The conic program whose minimum is at most the cost of any AC-feasible point of the box."""
-    model = Model(network, box)
+    model = state_problem(Model(network, box), relaxation)
+    for cut in cuts:
+        cut(model)
+    return model, model.build(model.cost)
+
+
+def state_problem(model: Model, relaxation: Relaxation) -> Model:
+    """Add the rows that every relaxation has, around those of this one."""
     for family in (
         dispatch.generation_cost,
         dispatch.power_balance,
         dispatch.capability,
         relaxation,
         dispatch.flow_limits,
-        *cuts,
     ):
         family(model)
-    return model, model.build(model.cost)
+    return model

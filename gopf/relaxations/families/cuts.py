@@ -1,18 +1,25 @@
 """Linear cuts on the voltage product `W = wr + j wi` of each pair."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from gopf.arrays import Ints
 from gopf.boxes import Interval, Kind
 from gopf.conic import Affine
+from gopf.enclosures import blurred, nominal, pi_like
 from gopf.envelopes.tangents import offset_above_cosine
 from gopf.relaxations.model import Model
 
 
 def _within_half_turn(model: Model) -> tuple[Ints, Interval, Affine]:
     """The pairs whose angles span at most half a turn, their intervals, and `W exp(-j middle)`."""
-    pair = np.flatnonzero(model.box.angle.width <= np.pi)
-    angle = model.box.angle.at(pair)
+    width = nominal(model.box.angle.width)
+    pair = np.flatnonzero(width <= np.pi)
+    # A width that was rounded down to pi may exceed it. Each angle then still lies in a half turn
+    # whose ends are as near as this, and the cuts hold with those.
+    excess = 1e-15 * (width[pair] == np.pi)
+    angle = Interval(*(blurred(end, excess) for end in model.box.angle.at(pair)))
     return pair, angle, model.product[pair] * np.exp(-1j * angle.middle)
 
 
@@ -27,7 +34,8 @@ def angle_limits(model: Model) -> None:
 def wide_angle_limits(model: Model) -> None:
     """`Re(W exp(-j middle)) >= cos(width / 2) max(vm_fr vm_to)`, from half a turn to a full one."""
     pairs, angle = model.network.pairs, model.box.angle
-    pair = np.flatnonzero((angle.width > np.pi) & (angle.width < 2 * np.pi))
+    width = nominal(angle.width)  # rounding is monotone, so the exact width passes both tests too
+    pair = np.flatnonzero((width > np.pi) & (width < 2 * np.pi))
     largest = model.magnitude_range(pairs.bus_fr[pair], pairs.bus_to[pair]).upper
     along = (model.product[pair] * np.exp(-1j * angle.middle[pair])).real
     model.nonnegative("wide_angle", along - np.cos(angle.width[pair] / 2) * largest)
@@ -41,12 +49,33 @@ def lifted_nonlinear_cuts(model: Model) -> None:
     `Re(W exp(-j middle)) >= cos(width / 2) vm_fr vm_to`.
     """
     pair, angle, centred = _within_half_turn(model)
-    pairs, vm = model.network.pairs, model.box.vm
+    pairs, cosine = model.network.pairs, np.cos(angle.width / 2)
+    for side, magnitude in _magnitude_floors(model, pairs.bus_fr[pair], pairs.bus_to[pair]):
+        model.nonnegative(f"lifted_{side}", centred.real - cosine * magnitude)
+
+
+def reference_angles(model: Model) -> None:
+    """`W exp(-j (va_fr - va_to)) = vm_fr vm_to` between two references of an island, on any box.
+
+    So it is real, and above the floors of the lifted nonlinear cuts. That only bites where a
+    semidefinite block ties this product to the others.
+    """
+    fr, to = model.network.tied_references
+    if not len(fr):
+        return
+    va = model.network.buses.va_start
+    centred = model.voltage_product(fr, to) * np.exp(-1j * (va[fr] - va[to]))
+    model.zero("reference_angle", centred.imag)
+    for side, magnitude in _magnitude_floors(model, fr, to):
+        model.nonnegative(f"reference_{side}", centred.real - magnitude)
+
+
+def _magnitude_floors(model: Model, fr: Ints, to: Ints) -> Iterator[tuple[str, Affine]]:
+    """Two planes in `w_fr` and `w_to` that lie below `vm_fr vm_to`."""
+    vm = model.box.vm
     floor = (model.w + vm.lower * vm.upper) / np.maximum(vm.lower + vm.upper, 1e-300)
-    fr, to = pairs.bus_fr[pair], pairs.bus_to[pair]
-    for name, corner in (("lifted_lower", vm.lower), ("lifted_upper", vm.upper)):
-        magnitude = corner[to] * floor[fr] + corner[fr] * floor[to] - corner[fr] * corner[to]
-        model.nonnegative(name, centred.real - np.cos(angle.width / 2) * magnitude)
+    for side, corner in ("lower", vm.lower), ("upper", vm.upper):
+        yield side, corner[to] * floor[fr] + corner[fr] * floor[to] - corner[fr] * corner[to]
 
 
 def drop_cuts(model: Model) -> None:
@@ -65,7 +94,7 @@ def drop_cuts(model: Model) -> None:
     model.nonnegative("drop_lower", difference - drop.lower * total)
     model.nonnegative("drop_upper", drop.upper * total - difference)
     pair, angle, centred = _within_half_turn(model)
-    tilt = Interval(*np.arcsin(drop.at(pair)))
+    tilt = Interval(*map(np.arcsin, drop.at(pair)))
     least = np.cos(tilt.width / 2) * total[pair] - np.sin(tilt.middle) * difference[pair]
     model.nonnegative(
         "drop_cut", 2 * np.cos(tilt.middle) * centred.real - np.cos(angle.width / 2) * least
@@ -86,9 +115,9 @@ def angle_links(model: Model) -> None:
     fr, to = pairs.bus_fr[pair], pairs.bus_to[pair]
     (a, b), half = model.magnitude_range(fr, to), angle.width / 2
     turn = model.angle[pair] - angle.middle
-    slope = np.sinc(half / np.pi)
+    slope, quarter = model.exact(np.sinc(nominal(half) / np.pi)), pi_like(half) / 2
     # -sin t = cos(t + pi/2) <= offset - slope (t + pi/2)
-    offset = offset_above_cosine(np.pi / 2 - half, np.pi / 2 + half, -slope) - slope * np.pi / 2
+    offset = offset_above_cosine(quarter - half, quarter + half, -slope) - slope * quarter
     above, below = (model.w[fr] + model.w[to]) / 2 - a, b - centred.real
     for side, sign in (("lower", 1), ("upper", -1)):
         sine, s = sign * slope * turn - offset, sign * centred.imag

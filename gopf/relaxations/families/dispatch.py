@@ -3,48 +3,58 @@
 import numpy as np
 
 from gopf.conic import Affine
+from gopf.enclosures import nominal, padded
 from gopf.envelopes.arcs import product_range
 from gopf.relaxations.model import Model
 
 
 def generation_cost(model: Model) -> None:
-    """`cost = sum c2 y^2 + c1 y + c0 + max(pieces)`, with an epigraph for each nonlinear term.
+    """`cost = sum c2 y^2 + c1 y + c0 + max(pieces)`, with an epigraph for each nonlinear term."""
+    costs, plain = model.network.costs, model.network.plain.costs
+    parts = [model.cost, costs.linear * model.output + costs.constant]
+    if plain.quadratic.any():
+        parts.append(_quadratic_costs(model))
+    if len(plain.piece_output):
+        parts.append(_piecewise_costs(model))
+    terms = Affine.concatenate(parts)
+    model.cost = terms.sum_runs(len(terms))
 
-    Squares are taken about the middle of the range and in units of its half width, both capped by
-    the total load so that a practically unlimited generator does not spoil the scaling.
+
+def _quadratic_costs(model: Model) -> Affine:
+    """Squares are taken about the middle of the range and in units of its half width.
+
+    Both are capped by the case's power, so that an unlimited generator does not spoil them.
     """
-    costs, buses = model.network.costs, model.network.buses
-    cost = [costs.linear * model.output + costs.constant]
-
+    costs, power = model.network.costs, model.scaling.power
     curved = np.flatnonzero(costs.quadratic)
     lower, upper = model.box.output.at(curved)
-    load = max(np.hypot(buses.pd, buses.qd).sum(), 1e-3)
-    low, high = np.clip(-load, lower, upper), np.clip(load, lower, upper)
-    centre, unit = (low + high) / 2, np.maximum((high - low) / 2, 1e-3 * load / len(buses))
+    low, high = (np.clip(end, nominal(lower), nominal(upper)) for end in (-power, power))
+    centre = model.exact((low + high) / 2)
+    unit = model.exact(np.maximum((high - low) / 2, 1e-3 * power / len(model.w)))
     offset = (model.output[curved] - centre) / unit
     highest = (np.maximum(upper - centre, centre - lower) / unit) ** 2
-    square = model.variables("square", 0 * highest, highest * (1 + 1e-12), False, False)
+    _, highest = padded(highest, highest, 1e-12 * nominal(highest))
+    square = model.variables("square", np.zeros(len(curved)), highest, False, False)
     model.squares_at_most("cost_square", square, Affine.of_constant(np.ones(len(curved))), offset)
     expanded = unit**2 * square + 2 * centre * model.output[curved] - centre**2
-    cost.append(costs.quadratic[curved] * expanded)
+    return costs.quadratic[curved] * expanded
 
-    outputs, owner = np.unique(costs.piece_output, return_inverse=True)
-    steepest = np.full(len(outputs), 1e-6)
-    np.maximum.at(steepest, owner, np.abs(costs.piece_slope))
+
+def _piecewise_costs(model: Model) -> Affine:
+    """Each is measured in units of its steepest slope."""
+    costs = model.network.costs
+    _, owner = np.unique(costs.piece_output, return_inverse=True)
+    slopes = np.abs(nominal(costs.piece_slope))[costs.pieces]
+    steepest = model.exact(slopes.max(axis=1, initial=1e-6))
     slope, intercept = costs.piece_slope / steepest[owner], costs.piece_intercept / steepest[owner]
-    ends = np.full((2, len(outputs)), -np.inf)
     lines = product_range((slope, slope), model.box.output.at(costs.piece_output))
-    for end, line in zip(ends, lines, strict=True):
-        np.maximum.at(end, owner, line + intercept)
-    room = 1e-12 * np.abs(ends).sum(axis=0)
-    piecewise = model.variables("piecewise", ends[0] - room, ends[1] + room, False, False)
+    least, most = ((line + intercept)[costs.pieces].max(axis=1) for line in lines)
+    room = 1e-12 * (np.abs(nominal(least)) + np.abs(nominal(most)))
+    piecewise = model.variables("piecewise", *padded(least, most, room), False, False)
     model.nonnegative(
         "cost_piece", piecewise[owner] - slope * model.output[costs.piece_output] - intercept
     )
-    cost.append(steepest * piecewise)
-
-    terms = Affine.concatenate([model.cost, *cost])
-    model.cost = terms.sum_runs(len(terms))
+    return steepest * piecewise
 
 
 def power_balance(model: Model) -> None:
@@ -61,6 +71,8 @@ def power_balance(model: Model) -> None:
 def capability(model: Model) -> None:
     """`p_weight pg + q_weight qg <= limit`, or `==`: capability curves and fixed power factors."""
     rows, count = model.network.couplings, len(model.network.generators)
+    if not len(rows):
+        return
     pg, qg = model.output[rows.generator], model.output[count + rows.generator]
     slack = rows.limit - rows.p_weight * pg - rows.q_weight * qg
     model.zero("power_factor", slack[rows.is_equality])
