@@ -30,6 +30,8 @@ OPTIONS: dict[str, str | int | float] = {
     "option_file_name": "",  # Ignore any ipopt.opt in the working directory.
     "linear_solver": "mumps",
     "mumps_pivot_order": 0,  # Minimum degree: the quickest on power networks.
+    "mumps_mem_percent": 100,  # Ipopt raises it when that is too little.
+    "min_refinement_steps": 0,  # A step is still refined whenever its residual is large.
     "bound_relax_factor": 0.0,
     "mu_strategy": "adaptive",
     "expect_infeasible_problem": "yes",  # Halves the time spent on a hopeless start.
