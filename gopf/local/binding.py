@@ -115,7 +115,8 @@ class _Calls:
     def __init__(self, functions: Functions, should_stop: Callable[[], bool]) -> None:
         self.error: BaseException | None = None
         self._functions, self._should_stop = functions, should_stop
-        methods = self._objective, self._constraints, self._gradient, self._jacobian, self._hessian
+        methods: list[Callable[..., bool]] = [self._objective, self._constraints, self._gradient]
+        methods += [self._jacobian, self._hessian]
         self.evaluations = [kind(method) for kind, method in zip(_CALLBACKS, methods, strict=True)]
         self.progress = _Progress(self._goes_on)
 
@@ -170,7 +171,7 @@ def _read(address: int, count: int) -> Floats:
 
 
 def _write(address: int, values: Any, count: int, dtype: type = float) -> None:
-    array = np.ascontiguousarray(values, dtype).reshape(count)
+    array: np.ndarray = np.ascontiguousarray(values, dtype).reshape(count)
     memmove(address, _address(array), array.nbytes)
 
 
