@@ -6,12 +6,12 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeVar
 
 import cloudpickle
 
-from gopf.errors import InputError
+from gopf.errors import InputError, LicenceError
 
 WORKSPACE = "workspace"
 """Its key among the things that a worker is sent once; the others have numbers."""
@@ -24,6 +24,9 @@ class Workspace(Protocol):
 
     def warm_up(self) -> None:
         """Load what the tasks will need."""
+
+    def give_up_licence(self) -> str:
+        """Change to a solver that needs none, and name it."""
 
 
 class Task(Protocol):
@@ -50,6 +53,7 @@ class Done:
     ticket: int
     value: Any = None
     seconds: float = 0.0
+    warning: str | None = None
 
 
 class Executor(Protocol):
@@ -77,6 +81,11 @@ class Executor(Protocol):
     def close(self) -> None: ...
 
 
+def warm_up(space: Workspace) -> None:
+    with suppress(LicenceError):  # The first job that needs the licence deals with that.
+        space.warm_up()
+
+
 def run_job(
     job: Job, space: Workspace, definition: Any, should_stop: Callable[[], bool] = lambda: False
 ) -> Done:
@@ -94,6 +103,10 @@ def run_job(
         value = job.task.run(space, definition, is_over)
     except MemoryError:
         value = None
+    except LicenceError as error:
+        # A licence may have fewer seats than there are workers.
+        warning = f"a worker went on with {space.give_up_licence()}, since {error}"
+        return replace(run_job(job, space, definition, should_stop), warning=warning)
     return Done(job.ticket, value, time.monotonic() - started)
 
 
