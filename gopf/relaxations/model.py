@@ -64,6 +64,8 @@ class Model(ProgramBuilder):
         """The coordinates worth narrowing; a family that uses others adds them here."""
         self.block_bases: dict[int, tuple[Ints, Ints, Floats]] = {}
         """The buses, bases and scales of built-in semidefinite rows, by their place among rows."""
+        self.output_squares = np.zeros(0, int), Affine.of_constant(np.zeros(0))
+        """The outputs with a quadratic cost, and what stands for their squares in it."""
         self.owners: dict[str, Ints] = {}
         """The bus or branch end of each row of the current cuts, by the rows' name."""
         self.w = self.variables("w", box.vm.lower**2, box.vm.upper**2)

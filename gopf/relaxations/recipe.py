@@ -43,6 +43,7 @@ class Recipe:
 FAMILIES: dict[str, tuple[Callable[..., None], *tuple[str, ...]]] = {
     "pair_cones": (cones.pair_cones,),
     "semidefinite_blocks": (cones.semidefinite_blocks, "blocks"),
+    "priced_currents": (cones.priced_currents, "blocks"),
     "angle_limits": (cuts.angle_limits,),
     "wide_angle_limits": (cuts.wide_angle_limits,),
     "lifted_nonlinear_cuts": (cuts.lifted_nonlinear_cuts,),

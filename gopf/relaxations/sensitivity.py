@@ -15,6 +15,7 @@ from gopf.conic import ConicProgram
 from gopf.envelopes.tangents import offset_above_cosine
 from gopf.relaxations.model import Model
 
+_BUS_CUTS = "bus_current_high", "bus_current_low", "priced_current_high", "priced_current_low"
 _STEP = 1e-3
 """The share of the way from an end to the relaxed value over which a slope is taken."""
 
@@ -115,22 +116,27 @@ def _add_bus_current_cuts(
     """They depend on each bus's net injection, whose worth its generators share."""
     network, box = model.network, model.box
     count, at = len(network.buses), network.generators.bus
-    high, low = np.zeros((2, count))
-    for z, name in (high, "bus_current_high"), (low, "bus_current_low"):
-        z[model.owners[name]] = duals.get(name, 0.0)
+    by_bus = {name: np.zeros(count) for name in _BUS_CUTS}
+    for name in by_bus.keys() & duals.keys():
+        by_bus[name][model.owners[name]] = duals[name]
+    high, low, priced_high, priced_low = by_bus.values()
     balance = np.concatenate([at, count + at])
     load = np.concatenate([network.buses.pd, network.buses.qd])
     outputs, w = values[box.span(Kind.OUTPUT)], model.w.value(x)
     *ends, net = (np.bincount(balance, part, 2 * count) - load for part in (*box.output, outputs))
-    unit = np.maximum(np.abs(network.self_admittance), 1)
+    unit, held = np.maximum(np.abs(network.self_admittance), 1), net[:count] ** 2
 
     def slack(vm: Floats, p: Floats, q: Floats) -> Floats:
         a, b = vm**2
         parts = zip((p, q), np.split(net, 2), strict=True)
-        chord = sum(part.sum(axis=0) * value - part.prod(axis=0) for part, value in parts)
+        of_p, of_q = (part.sum(axis=0) * value - part.prod(axis=0) for part, value in parts)
         most = ((p**2).max(axis=0) + (q**2).max(axis=0)) / a
         least = (np.clip(0, *p) ** 2 + np.clip(0, *q) ** 2) / b
-        return (high * (chord + most * (b - w)) / b + low * (chord - least * (w - a)) / a) / unit
+        weighed = 0.0
+        # In a priced cut, the cost's square stands for the active chord, and stays as it is.
+        for z_high, z_low, power in (high, low, of_p + of_q), (priced_high, priced_low, held + of_q):
+            weighed += z_high * (power + most * (b - w)) / b + z_low * (power - least * (w - a)) / a
+        return weighed / unit
 
     intervals = np.array(box.vm), *np.split(np.array(ends), 2, axis=1)
     of_vm, *of_net = _rises(slack, intervals, (values[:count], *np.split(net, 2)))

@@ -64,8 +64,9 @@ class NodeState:
         values = np.clip(point.values, leaf.box.lower, leaf.box.upper)
         is_wide = leaf.box.width > NARROWEST
         worth = None if point.sensitivity is None else point.sensitivity * is_wide
+        gap = self.context.ledger.target() - leaf.bound
         place = self.context.network, self.id, leaf.box, leaf.bound, leaf.depth
-        return Node(*place, values, point.violation * is_wide, worth)
+        return Node(*place, values, point.violation * is_wide, worth, gap)
 
     def propagate(self) -> None:
         for _ in range(_PROPAGATION_PASSES if not self.was_solved else _LATER_PASSES):

@@ -10,7 +10,7 @@ import numpy as np
 from gopf.arrays import Floats, Ints
 from gopf.enclosures import nominal
 from gopf.relaxations.blocks import Blocks
-from gopf.relaxations.families.currents import bus_current_cuts, kirchhoff_equalities
+from gopf.relaxations.families.currents import bus_current_cuts, kirchhoff_equalities, priced_current_cuts
 from gopf.relaxations.model import Model
 
 _SWITCH = 4.0
@@ -36,6 +36,11 @@ def semidefinite_blocks(model: Model, blocks: Blocks) -> None:
         )
     kirchhoff_equalities(model, blocks.idle_bus, blocks.idle_partner)
     bus_current_cuts(model, blocks.surrounded)
+
+
+def priced_currents(model: Model, blocks: Blocks) -> None:
+    """`priced_current_cuts` at the buses where these blocks let them bite."""
+    priced_current_cuts(model, blocks.surrounded)
 
 
 def _differences_semidefinite(model: Model, bus: Ints, base: Ints, scale: Floats) -> None:

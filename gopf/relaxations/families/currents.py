@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from gopf.arrays import Complexes, Ints, Mask
-from gopf.boxes import Kind
+from gopf.arrays import Complexes, Floats, Ints, Mask
+from gopf.boxes import Interval, Kind
 from gopf.conic import Affine
-from gopf.enclosures import chosen
+from gopf.enclosures import chosen, nominal
 from gopf.network import Network
 from gopf.relaxations.model import Model
 
@@ -52,27 +52,65 @@ def bus_current_cuts(model: Model, buses: Ints) -> None:
     only bite where one semidefinite block holds the bus and all of them.
     """
     model.gains_from.add(Kind.OUTPUT)
+    balance, load, (lower, upper) = _net_injections(model)
+    chords = (lower + upper) * (model.output.sum_by(balance, len(load)) - load) - lower * upper
+    _current_ceilings(model, "bus_current", buses, chords)
+
+
+def priced_current_cuts(model: Model, buses: Ints) -> None:
+    """The bus current cuts again, with `y^2` taken from the cost wherever that is quadratic.
+
+    A chord lets a relaxed point draw the current of a widely scattered output, and pay only for
+    its mean. The cost's own variable equals `y^2` at an AC point, and charges for the scatter. For
+    several generators at a bus, each `d` away from the middle of its range, Cauchy and Schwarz give
+    `(sum d)^2 <= (sum h) sum(d^2 / h)` for any `h > 0`; with the half widths that is no weaker than
+    the chord. Valid on any box with `vm > 0` at the bus.
+    """
+    curved, squares = model.output_squares
+    if not len(curved):
+        return
+    balance, load, _ = _net_injections(model)
+    output, (lower, upper) = model.output, model.box.output
+    place = np.arange(len(output))
+    place[curved] = len(output) + np.arange(len(curved))
+    squared = Affine.concatenate([(lower + upper) * output - lower * upper, squares])[place]
+    middle, half = chosen((lower + upper) / 2), nominal(upper - lower) / 2
+    half = model.exact(np.maximum(half, 0.01 * np.bincount(balance, half)[balance] + 1e-12))
+    share = half / np.bincount(balance, half, len(load))[balance]
+    scatter = ((squared - 2 * middle * output + middle**2) / share).sum_by(balance, len(load))
+    centre = np.bincount(balance, middle, len(load)) - load
+    net = output.sum_by(balance, len(load)) - load
+    buses = buses[np.isin(buses, balance[curved] % len(model.w))]
+    _current_ceilings(model, "priced_current", buses, scatter + 2 * centre * net - centre**2)
+
+
+def _net_injections(model: Model) -> tuple[Ints, Floats, Interval]:
+    """The balance that each output enters, and each balance's load and range: active ones first."""
     network = model.network
-    buses = buses[model.box.vm.lower[buses] > 0]
-    if model.is_switch.any():
-        buses = np.setdiff1d(buses, model.ends.bus[model.is_switch])
     count, at = len(network.buses), network.generators.bus
     balance = np.concatenate([at, count + at])
     load = np.concatenate([network.buses.pd, network.buses.qd])
-    lower, upper = (np.bincount(balance, end, 2 * count) - load for end in model.box.output)
-    chords = (lower + upper) * (model.output.sum_by(balance, 2 * count) - load) - lower * upper
-    chord = chords[buses] + chords[count + buses]
+    ends = (np.bincount(balance, end, 2 * count) - load for end in model.box.output)
+    return balance, load, Interval(*ends)
+
+
+def _current_ceilings(model: Model, name: str, buses: Ints, squares: Affine) -> None:
+    """`squares` is at least the square of each net injection."""
+    network, (_, _, (lower, upper)) = model.network, _net_injections(model)
+    buses = buses[model.box.vm.lower[buses] > 0]
+    if model.is_switch.any():
+        buses = np.setdiff1d(buses, model.ends.bus[model.is_switch])
+    power = squares[buses] + squares[len(network.buses) + buses]
     a, b = model.box.vm.at(buses).squared()
     most = np.maximum(lower**2, upper**2).reshape(2, -1).sum(axis=0)[buses] / a
     least = np.square(np.clip(0, lower, upper)).reshape(2, -1).sum(axis=0)[buses] / b
 
     room = _CURRENT_ROOM - _squared_currents(model, buses)
     unit = chosen(np.maximum(np.abs(network.self_admittance[buses]), 1))
-    w = model.w[buses]
-    model.nonnegative("bus_current_high", (room + (chord + most * (b - w)) / b) / unit)
-    low = (room + (chord - least * (w - a)) / a) / unit
-    model.nonnegative("bus_current_low", low[np.isin(buses, at)])
-    model.owners |= {"bus_current_high": buses, "bus_current_low": buses[np.isin(buses, at)]}
+    w, generates = model.w[buses], np.isin(buses, network.generators.bus)
+    model.nonnegative(f"{name}_high", (room + (power + most * (b - w)) / b) / unit)
+    model.nonnegative(f"{name}_low", ((room + (power - least * (w - a)) / a) / unit)[generates])
+    model.owners |= {f"{name}_high": buses, f"{name}_low": buses[generates]}
 
 
 def kirchhoff_equalities(model: Model, buses: Ints, others: Ints) -> None:

@@ -37,6 +37,7 @@ def _quadratic_costs(model: Model) -> Affine:
     square = model.variables("square", np.zeros(len(curved)), highest, False, False)
     model.squares_at_most("cost_square", square, Affine.of_constant(np.ones(len(curved))), offset)
     expanded = unit**2 * square + 2 * centre * model.output[curved] - centre**2
+    model.output_squares = curved, expanded
     return costs.quadratic[curved] * expanded
 
 

@@ -147,7 +147,7 @@ class Automatic:
     def _with_blocks(self, cap: int, stars: Ints | tuple[()] = ()) -> Level:
         buses = [int(bus) for bus in stars]
         blocks = choose_blocks(self._network, cap, buses, buses, keeps_idle=self._is_native)
-        families = *BLOCKS_AND_CUTS, "angle_links"
+        families = *BLOCKS_AND_CUTS, "priced_currents", "angle_links"
         return self._level(Recipe("stars" if buses else "blocks", families, blocks=blocks))
 
     def _level(self, recipe: Recipe) -> Level:

@@ -1,5 +1,6 @@
 """Where to split a node."""
 
+import os
 from collections import defaultdict
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from gopf.search.policy.rules import Branch, BranchingRule, Node
 
 _CANDIDATES = 12
-_LEAST_RISE = 0.01
+_LEAST_RISE, _HIDDEN = float(os.environ.get("LRI",.05)), 100
 _MARGIN = 0.15
 """The least share of an interval that each child gets."""
 
@@ -55,7 +56,7 @@ class PseudoCost:
 class MostSensitive:
     """The coordinate whose weaker child promises the largest rise, split at its relaxed value.
 
-    Where that rise is small beside the largest violation, the duals miss what holds the bound
+    Where that rise is small beside the gap, the duals miss what holds the bound
     back, and the violation decides.
     """
 
@@ -63,7 +64,7 @@ class MostSensitive:
         if node.sensitivity is not None:
             rise = node.sensitivity.min(axis=0)
             coordinate = int(np.argmax(rise))
-            if rise[coordinate] > _LEAST_RISE * node.violation.max():
+            if rise[coordinate] > _LEAST_RISE * min(node.gap, node.violation.sum() * _HIDDEN):
                 lower, upper = node.box.lower[coordinate], node.box.upper[coordinate]
                 margin = _MARGIN * (upper - lower)
                 at = np.clip(node.values[coordinate], lower + margin, upper - margin)

@@ -3,6 +3,7 @@
 None of them can make a bound wrong: a poor rule only costs time.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -29,7 +30,7 @@ class Node:
     `values` is the relaxed solution and `violation` the cost it may hide, for each coordinate of
     the box. `violation` is zero where narrowing cannot help. `sensitivity[0]` and `[1]` tell
     how far the bound would rise, to first order, if the lower or the upper end moved to the relaxed
-    value; it is `None` if the solver gave no solution.
+    value; it is `None` if the solver gave no solution. The bound must rise by `gap` to close the node.
     """
 
     network: Network
@@ -40,6 +41,7 @@ class Node:
     values: Floats
     violation: Floats
     sensitivity: Floats | None = None
+    gap: float = math.inf
 
 
 class Branch(NamedTuple):
