@@ -23,10 +23,11 @@ try:
 
     IS_RELEASED = False
 except ImportError:
-    from gopf.search import tasks
     from gopf.search.rules import Node
     from gopf.search.scale import scale_of
     from gopf.search.tightening import MostViolatedFirst
+
+    from gopf.search import tasks
 
     IS_RELEASED = True
 

@@ -15,7 +15,7 @@ from gopf.conic import ConicProgram
 from gopf.envelopes.tangents import offset_above_cosine
 from gopf.relaxations.model import Model
 
-_BUS_CUTS = "bus_current_high", "bus_current_low", "priced_current_high", "priced_current_low"
+BUS_CUTS = "bus_current_high", "bus_current_low", "priced_current_high", "priced_current_low"
 _STEP = 1e-3
 """The share of the way from an end to the relaxed value over which a slope is taken."""
 
@@ -116,7 +116,7 @@ def _add_bus_current_cuts(
     """They depend on each bus's net injection, whose worth its generators share."""
     network, box = model.network, model.box
     count, at = len(network.buses), network.generators.bus
-    by_bus = {name: np.zeros(count) for name in _BUS_CUTS}
+    by_bus = {name: np.zeros(count) for name in BUS_CUTS}
     for name in by_bus.keys() & duals.keys():
         by_bus[name][model.owners[name]] = duals[name]
     high, low, priced_high, priced_low = by_bus.values()

@@ -11,7 +11,6 @@ from gopf.relaxations import Relaxation
 from gopf.search.context import Context
 from gopf.search.policy.probing import share_closed
 from gopf.search.policy.rules import Branch, Node
-from gopf.search.policy.strategy import Situation
 from gopf.search.rounds import Rounds
 from gopf.search.scheduler import Routine
 from gopf.search.state import NodeState
@@ -56,7 +55,7 @@ class NodeWork:
         context, state = self._context, self._state
         if not state.goes_on:
             return
-        now = Situation(state.leaf.box, context.limits.seconds_left)
+        now = state.situation(None)
         best: Relaxation | None = None
         highest, point, loss = -np.inf, state.point, state.loss
         for relaxation in context.strategy.opening(now):
@@ -68,7 +67,7 @@ class NodeWork:
                 state.announce(relaxation, bound)
             if not state.goes_on:
                 return
-            now.seconds_left, now.bus_violation = context.limits.seconds_left, point.bus_violation
+            vars(now).update(vars(state.situation(point)))
         assert best is not None
         context.levels = context.strategy.levels(best)
 

@@ -8,7 +8,6 @@ from gopf.gaps import finite
 from gopf.relaxations import Probe
 from gopf.search.policy.probing import Progress, round_size, share_closed
 from gopf.search.policy.rules import Node
-from gopf.search.policy.strategy import Level, Situation
 from gopf.search.scheduler import Latch, Routine
 from gopf.search.state import NodeState
 from gopf.search.strong import StrongBounds
@@ -136,7 +135,5 @@ class Rounds:
         state, context = self._state, self._context
         if self._is_root and self._count >= self._renewal and state.goes_on:
             self._renewal = _RENEWAL_GROWTH * self._count
-            now = Situation(state.leaf.box, context.limits.seconds_left, state.point.bus_violation)
-            level: Level | None = context.strategy.renewed(now)
-            if level is not None:
+            if (level := context.strategy.renewed(state.situation(state.point))) is not None:
                 context.levels, self._levels = [level], [level]

@@ -14,6 +14,7 @@ from gopf.relaxations import Probe, Relaxation
 from gopf.relaxations.catalog import PRICES
 from gopf.search.context import Context
 from gopf.search.policy.rules import Node
+from gopf.search.policy.strategy import Situation
 from gopf.search.scheduler import Routine
 from gopf.tasks import Bounded, BoundTask, Probed, ProbeTask
 from gopf.tasks.probes import WORTH_KEEPING
@@ -67,6 +68,12 @@ class NodeState:
         gap = self.context.ledger.target() - leaf.bound
         place = self.context.network, self.id, leaf.box, leaf.bound, leaf.depth
         return Node(*place, values, point.violation * is_wide, worth, gap)
+
+    def situation(self, point: RelaxedPoint | None) -> Situation:
+        now = Situation(self.leaf.box, self.context.limits.seconds_left)
+        if point is not None:
+            now.bus_violation, now.star_worth = point.bus_violation, point.star_worth
+        return now
 
     def propagate(self) -> None:
         for _ in range(_PROPAGATION_PASSES if not self.was_solved else _LATER_PASSES):

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gopf.search.policy.strategy import Situation
 from gopf.search.scheduler import Routine
 from gopf.search.state import NodeState
 from gopf.tasks.relaxed import RelaxedPoint
@@ -59,9 +58,7 @@ class StrongBounds:
         """Solve on the box as it is now; the rounds go on narrowing it meanwhile."""
         state, context = self._state, self._context
         self._waited = 0.0
-        violation = None if point is None else point.bus_violation
-        now = Situation(state.leaf.box, context.limits.seconds_left, violation)
-        if (strong := context.strategy.strongest(now)) is None:
+        if (strong := context.strategy.strongest(state.situation(point))) is None:
             return
         own_bound, width = state.own_bound, state.leaf.box.width
         self._seconds = np.inf  # only one runs at a time

@@ -12,7 +12,7 @@ from gopf.conic import ConicProgram
 from gopf.local import start_from_pairs
 from gopf.network import Network, OperatingPoint
 from gopf.relaxations import Model
-from gopf.relaxations.sensitivity import worth_of_ends
+from gopf.relaxations.sensitivity import BUS_CUTS, worth_of_ends
 
 NARROWEST = 1e-6
 """An interval narrower than this is neither tightened nor split."""
@@ -29,7 +29,8 @@ class RelaxedPoint:
     The violation is a rough measure of the cost that the point hides. A pair hides some by a
     voltage product that is too short, and some by one that is twisted against its angle variable;
     both are weighed by the duals, and shared among the intervals that allow them. `start` is the
-    nearest thing to an operating point. `sensitivity` is that of `worth_of_ends`.
+    nearest thing to an operating point. `sensitivity` is that of `worth_of_ends`, and `star_worth`
+    about what each bus's current cuts add to the bound.
     """
 
     values: Floats
@@ -37,6 +38,7 @@ class RelaxedPoint:
     bus_violation: Floats
     start: OperatingPoint | None
     sensitivity: Floats | None = None
+    star_worth: Floats | None = None
 
 
 def relaxed_point(model: Model, program: ConicProgram, x: Floats, dual: Floats) -> RelaxedPoint:
@@ -63,7 +65,7 @@ def relaxed_point(model: Model, program: ConicProgram, x: Floats, dual: Floats) 
     violation *= box.width > NARROWEST
     values = np.clip(values, box.lower, box.upper)
     worth = worth_of_ends(model, program, x, dual, values)
-    return RelaxedPoint(values, violation, at_bus, start, worth)
+    return RelaxedPoint(values, violation, at_bus, start, worth, _star_worth(model, program, x, dual))
 
 
 def middle_point(network: Network, box: Box) -> RelaxedPoint:
@@ -71,6 +73,21 @@ def middle_point(network: Network, box: Box) -> RelaxedPoint:
     violation = box.width * (box.width > NARROWEST)
     violation[box.starts[Kind.DROP] :] = 0.0
     return RelaxedPoint((box.lower + box.upper) / 2, violation, np.ones(len(network.buses)), None)
+
+
+def _star_worth(model: Model, program: ConicProgram, x: Floats, dual: Floats) -> Floats:
+    """The cuts' duals, times the current that the bus's branches invent and that must cancel."""
+    network, ends = model.network, model.ends
+    price = np.zeros(len(network.buses))
+    for block, rows in program.spans():
+        if block.name in BUS_CUTS:
+            price[model.owners[block.name]] += dual[rows]
+    if not price.any():
+        return price
+    true = np.abs(model.flow.value(x)) ** 2 / np.maximum(model.w.value(x)[ends.bus], 1e-9)
+    invented = np.where(model.is_switch, 0.0, model.squared_current.value(x) - true).clip(min=0)
+    unit = np.maximum(np.abs(network.self_admittance), 1)
+    return price / unit * np.bincount(ends.bus, invented, len(price))
 
 
 def _shared_by_width(model: Model, error: Floats, at_bus: Floats) -> Floats:

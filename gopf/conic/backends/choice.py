@@ -66,7 +66,7 @@ class Backends:
         if (native := self.native) is not None:
             first = attempts[0]
             yield native, first
-            yield native, first._replace(tolerance=first.tolerance / 10, widening=1e-9, change=None)
+            yield native, first._replace(tolerance=first.tolerance / 10, widening=1e-8, change=None)
         yield from self.fallbacks(program, attempts)
 
     def fallbacks(

@@ -16,7 +16,7 @@ _LEAST_POWER = 1.4
 """Mehrotra cubes the predicted progress. After a short prediction, a lower power is safer."""
 _LEAST_SHARE, _MOST_SHARE = 0.87, 0.99
 """Of the way to the boundary that a step goes: the more, the further the prediction got."""
-_REFINEMENTS = 2
+_REFINEMENTS = 10
 _TOLERATED_ERROR = 0.01
 """The share of the gap that the error of a direction may cost without being refined."""
 
@@ -61,6 +61,8 @@ class Iterate:
         self._q, self._u, self._r_u, self._du, self._fix, self._best_u = self._vectors(6, unknowns)
         self._r_s, self._ds, self._dz, self._aim = self._vectors(4, self._rows)
         self._zero, self._pull, self._spare, self._best_z = self._vectors(4, self._rows)
+        self._error, self._way, self._image, self._zero_u = self._vectors(4, unknowns)
+        self._other = vector(self._rows, width)
         self._widening, self._factor, self._number = self._vectors(3, 1)
         self._steps, self._measures = vector(2, width), vector(len(Measures._fields), width)
         self._gap = np.asarray(self._measures)[Measures._fields.index("gap")]
@@ -140,20 +142,35 @@ class Iterate:
         self.cones.respond(self._aim, self._ds, self._dz)
 
     def _refine(self, tolerated: Floats) -> None:
-        """Only the first of the three equations is off, and its error would weaken the bound."""
-        kernels, problem, fix = self._kernels, self._problem, self._fix
+        """Only the first of the three equations is off, and its error would weaken the bound.
+
+        Rounding swallows a few pivots, so the error has low rank, and conjugate gradients remove it.
+        """
+        kernels, problem, error = self._kernels, self._problem, self._error
+        fix, way, image = self._fix, self._way, self._image
+        previous, way[:] = np.full(self.width, np.inf), 0.0
         for _ in range(_REFINEMENTS):
-            kernels.subtract_product(self._r_u, problem.coupling, self._du, fix)
-            kernels.subtract_transposed(fix, problem.g, self._dz, 0, self._rows)
-            kernels.weigh_residual(problem, fix, self._u, self._number)
+            self._residual(self._r_u, self._du, self._dz, error)
+            kernels.weigh_residual(problem, error, self._u, self._number)
             if not (is_off := self._number[0] > tolerated).any():
                 return
+            fix[:] = error
             self._system.solve(fix)
-            fix *= is_off  # so that a lane's way does not depend on its neighbours
-            kernels.subtract_product(self._zero, problem.g, fix, self._spare)
-            self.cones.respond(self._dz, self._spare, self._dz)
-            self._combine(self._ds, 1.0, self._spare, self._ds)
-            self._combine(self._du, 1.0, fix, self._du)
+            size = _dot(error, fix)
+            self._combine(fix, np.nan_to_num(size / previous, posinf=0, neginf=0), way, way)
+            kernels.subtract_product(self._zero, problem.g, way, self._spare)
+            self.cones.respond(self._zero, self._spare, self._other)
+            self._residual(self._zero_u, way, self._other, image)
+            # A lane that is not off stays as it is, so that its way depends on no other.
+            length = np.nan_to_num(-_dot(error, way) / _dot(way, image), posinf=0, neginf=0) * is_off
+            for total, part in (self._du, way), (self._ds, self._spare), (self._dz, self._other):
+                self._combine(total, length, part, total)
+            previous = size
+
+    def _residual(self, base: Vector, du: Vector, dz: Vector, out: Vector) -> None:
+        """`out = base - K du - G'dz`."""
+        self._kernels.subtract_product(base, self._problem.coupling, du, out)
+        self._kernels.subtract_transposed(out, self._problem.g, dz, 0, self._rows)
 
     def _step_lengths(self, share: Floats | float) -> Floats:
         """The primal and the dual one: this `share` of the way to the boundary, and at most 1."""
@@ -182,3 +199,7 @@ class Iterate:
 
     def _vectors(self, count: int, length: int) -> list[Vector]:
         return [vector(length, self.width) for _ in range(count)]
+
+
+def _dot(first: Vector, second: Vector) -> Floats:
+    return np.einsum("ij,ij->j", first, second)

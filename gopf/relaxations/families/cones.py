@@ -10,7 +10,11 @@ import numpy as np
 from gopf.arrays import Floats, Ints
 from gopf.enclosures import nominal
 from gopf.relaxations.blocks import Blocks
-from gopf.relaxations.families.currents import bus_current_cuts, kirchhoff_equalities, priced_current_cuts
+from gopf.relaxations.families.currents import (
+    bus_current_cuts,
+    kirchhoff_equalities,
+    priced_current_cuts,
+)
 from gopf.relaxations.model import Model
 
 _SWITCH = 4.0

@@ -139,7 +139,7 @@ class Automatic:
     def _with_stars(self, seconds: float, now: Situation) -> tuple[int, Level]:
         assert self._blocks is not None
         if now.bus_violation is not None:
-            self._stars.observe(now.bus_violation)
+            self._stars.observe(now.bus_violation, now.star_worth)
         budget = min(seconds, _LONGEST, now.seconds_left / _CAUTION)
         joining = partial(self._with_blocks, self._cap)
         return self._stars.within(budget, self._blocks, joining, tries=4)

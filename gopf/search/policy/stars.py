@@ -10,11 +10,12 @@ from gopf.search.policy.strategy import Level
 
 _BASIC_NEED = 0.1
 """That of a bus without violation, as a share of the mean: its star still sharpens the probes."""
-_DEGREE_POWER = 3
+_DEGREE_POWER = float(__import__("os").environ.get("DP",3))
 """A star costs about its degree to this power."""
 _LARGEST_DEGREE = 24
 _FADING = 0.7
 """The share of a bus's need that is left after each new solution."""
+_IN_USE = float(__import__("os").environ.get("IU",2))
 _NEAR_ENOUGH = 0.75
 """A choice that uses this share of its budget is not improved on."""
 
@@ -28,10 +29,12 @@ class Stars:
         self._need = np.zeros(len(network.buses))
         self.possible = int(np.count_nonzero(self._is_possible))
 
-    def observe(self, bus_violation: Floats) -> None:
-        """A star takes the violation away from its bus, so the need for one is remembered."""
-        share = bus_violation / max(bus_violation.mean(), 1e-300)
-        self._need = np.maximum(_FADING * self._need, share)
+    def observe(self, bus_violation: Floats, star_worth: Floats | None) -> None:
+        """A star takes the violation away from its bus, and then shows its worth by its duals."""
+        need = bus_violation / max(bus_violation.mean(), 1e-300)
+        if star_worth is not None:
+            need = need + _IN_USE * np.sqrt(star_worth / max(star_worth.mean(), 1e-300))
+        self._need = np.maximum(_FADING * self._need, need)
 
     def within(
         self, budget: float, plain: Level, joining: Callable[[Ints], Level], tries: int

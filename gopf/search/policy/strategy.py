@@ -26,6 +26,7 @@ class Situation:
     box: Box
     seconds_left: float = np.inf
     bus_violation: Floats | None = None
+    star_worth: Floats | None = None
 
 
 class Level(NamedTuple):
