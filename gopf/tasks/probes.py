@@ -91,7 +91,7 @@ class ProbeTask:
         ]
         if failed is not None:
             failed.failures += 1
-        ladder = space.backends.fallbacks(program, attempts)
+        ladder = space.backends.fallbacks(program, attempts, worth=0.1)
         return minimize(program, ladder, lambda _: _TOLERABLE_LOSS * span, should_stop, failed)
 
     def _narrowed(self, model: Model, probe: Probe, outcome: Outcome) -> Probed:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _NATIVE_FROM = 30
 """Pairs of buses. Below this Clarabel is as quick, and loading the kernels would not be repaid."""
-_FALLBACK_UP_TO = 4e5
+_FALLBACK_UP_TO = 2e5
 """Entries of the semidefinite cones' Hessians. Beyond it Clarabel would hold up the search."""
 
 
@@ -70,8 +70,9 @@ class Backends:
         yield from self.fallbacks(program, attempts)
 
     def fallbacks(
-        self, program: ConicProgram, attempts: Sequence[Attempt]
+        self, program: ConicProgram, attempts: Sequence[Attempt], worth: float = 1.0
     ) -> Iterator[tuple[Backend, Attempt]]:
+        """`worth` is that of the solve, beside a bound's."""
         entries = sum(b.cones * b.size**2 for b in program.blocks if b.cone is Cone.HERMITIAN)
-        if self._native is None or entries <= _FALLBACK_UP_TO:
+        if self._native is None or entries <= worth * _FALLBACK_UP_TO:
             yield from ((self.other, attempt) for attempt in attempts)
