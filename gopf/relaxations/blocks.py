@@ -1,6 +1,6 @@
 """Which buses share a semidefinite block."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -10,9 +10,6 @@ from gopf.arrays import Floats, Ints
 from gopf.network import Network
 from gopf.relaxations import chordal
 from gopf.relaxations.families.currents import injects_nothing
-
-_SECONDS_PER_ENTRY = 4e-6
-"""The time of a whole solve for each entry of the cones' dense Hessians, on a 2025 server core."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +29,6 @@ class Blocks:
     idle_partner: Ints
     surrounded: Ints
 
-    @property
-    def estimated_seconds(self) -> float:
-        rows = self.sizes * (2.0 * self.sizes - 1)
-        return float(_SECONDS_PER_ENTRY * np.sum(rows**2 + 100))
-
 
 def choose_blocks(
     network: Network,
@@ -44,12 +36,14 @@ def choose_blocks(
     stars: Iterable[int] = (),
     joined: Iterable[int] = (),
     keeps_idle: bool = False,
+    poll: Callable[[], None] = lambda: None,
 ) -> Blocks:
     """The cliques of a chordal extension, of at most `largest` buses, and the stars of `stars`.
 
     A star is a bus with its neighbours. Those of `joined` become part of the chordal extension,
     which is stronger than a block on its own, and dearer. With `keeps_idle`, a bus that injects
-    nothing stays in its block, under the same cut on its current as any other.
+    nothing stays in its block, under the same cut on its current as any other. `poll` is called
+    often, and may raise to break the work off.
     """
     graph = _graph(network)
     extended = [dict(neighbours) for neighbours in graph]
@@ -58,7 +52,7 @@ def choose_blocks(
     for a, b in ties + [tie for bus in joined for tie in combinations(graph[bus], 2)]:
         extended[a].setdefault(b, _admittance_between(graph, a, b))
         extended[b].setdefault(a, extended[a][b])
-    cliques = chordal.eliminate(extended, largest)
+    cliques = chordal.eliminate(extended, largest, poll)
     cliques = chordal.maximal(cliques + [[bus, *graph[bus]] for bus in stars])
 
     # A surrounded bus that injects nothing makes its block singular, which leaves the solver no
@@ -68,13 +62,17 @@ def choose_blocks(
     idle: set[tuple[int, int]] = set()
     reduced = []
     for clique in cliques:
+        poll()
         inner = {bus for bus in clique if graph[bus].keys() <= set(clique)}
         leaving = {bus for bus in inner if is_idle[bus]}
         surrounded |= inner - leaving
         idle |= {(bus, other) for bus in leaving for other in clique if other != bus}
         reduced.append([bus for bus in clique if bus not in leaving])
 
-    bases = [_difference_basis(graph, clique) for clique in chordal.maximal(reduced)]
+    bases = []
+    for clique in chordal.maximal(reduced):
+        poll()
+        bases.append(_difference_basis(graph, clique))
     members = np.array([member for basis in bases for member in basis]).reshape(-1, 3)
     idle_bus, idle_partner = np.array(sorted(idle), int).reshape(-1, 2).T
     return Blocks(

@@ -1,7 +1,7 @@
 """The cliques of a minimum-fill chordal extension, in about linear time on power networks."""
 
 import heapq
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import combinations
 
 Graph = list[dict[int, float]]
@@ -11,7 +11,7 @@ _FILL_COUNTED_UP_TO = 24
 """Above this degree the fill is not counted, but taken to be complete."""
 
 
-def eliminate(graph: Graph, largest: int) -> list[list[int]]:
+def eliminate(graph: Graph, largest: int, poll: Callable[[], None] = lambda: None) -> list[list[int]]:
     """Eliminate the bus that adds the fewest edges, again and again; `graph` is used up.
 
     A bus and its neighbours at that time are a clique. If that would have more than `largest`
@@ -26,6 +26,7 @@ def eliminate(graph: Graph, largest: int) -> list[list[int]]:
         value, bus = heapq.heappop(queue)
         if score.get(bus) != value:
             continue
+        poll()
         del score[bus]
         neighbours = graph[bus]
         total = sum(neighbours.values())

@@ -42,7 +42,7 @@ class Context:
         self.backends = backends
         self.statistics = Statistics()
         self.scheduler = Scheduler(executor, limits, self.statistics.count)
-        self.starts = StartingPoints(self.network, options.seed)
+        self.starts = StartingPoints(self.network, options.seed, self.tree.incumbent is not None)
         rule = options.branching
         self.branching = BRANCHINGS[rule]() if isinstance(rule, str) else rule
         self.tightening = options.tightening or CulpritsFirst()

@@ -26,7 +26,9 @@ class Driver:
     def run(self) -> str:
         """Search until the gap is closed or a limit is met, and say which."""
         context, scheduler = self._context, self._context.scheduler
-        if context.tree.incumbent is None:
+        # A lone worker on a large network gives Ipopt its turn after the first bound.
+        is_lone = is_large(context.network) and context.executor.slots == 1
+        if context.tree.incumbent is None and not is_lone:
             scheduler.start(context.search_locally(context.starts.first()))
         while not context.is_stopping and not context.is_closed:
             while scheduler.wants_work() and self._may_start_node():

@@ -70,7 +70,9 @@ class NodeState:
         return Node(*place, values, point.violation * is_wide, worth, gap)
 
     def situation(self, point: RelaxedPoint | None) -> Situation:
-        now = Situation(self.leaf.box, self.context.limits.seconds_left)
+        context = self.context
+        now = Situation(self.leaf.box, context.limits.seconds_left)
+        now.should_stop = lambda: context.is_stopping
         if point is not None:
             now.bus_violation, now.star_worth = point.bus_violation, point.star_worth
         return now

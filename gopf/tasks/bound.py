@@ -58,7 +58,7 @@ class BoundTask:
     def run(self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop) -> Bounded:
         model, program = space.formulate(relaxation, self.box)
         if self.is_pooled:
-            outcome = pooled_bound(program, space.backends.other, self.scale, should_stop)
+            outcome = pooled_bound(program, space.backends.other, self.scale)
             return Bounded(outcome, None, len(program.b), len(program.c))
         is_dear = program.a.nnz > _DEAR_FROM
         first = Attempt(_SCALED_PRICE / self.scale.price, self.tolerance, 1e-6 if is_dear else 1e-7)

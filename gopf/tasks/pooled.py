@@ -8,14 +8,13 @@ from gopf.conic.backends import Attempt, Backend
 from gopf.conic.minimize import Outcome
 from gopf.conic.program import RowBlock
 from gopf.tasks.scale import Scale
-from gopf.tasks.workspace import ShouldStop
 
 _POOLED, _KEPT = ("active_balance", "branch_loss"), ("cost_square", "cost_piece")
 _CANCELLED = 1e-12
 
 
 def pooled_bound(
-    program: ConicProgram, backend: Backend, scale: Scale, should_stop: ShouldStop
+    program: ConicProgram, backend: Backend, scale: Scale
 ) -> Outcome:
     """Solve with the active balances and the losses added up, and without all other network rows.
 
@@ -42,7 +41,7 @@ def pooled_bound(
         imposes_upper=np.ones(len(used), bool),
     )
     outcome = Outcome()
-    outcome.count(answer := backend.solve(small, Attempt(1 / scale.price), should_stop))
+    outcome.count(answer := backend.solve(small, Attempt(1 / scale.price), lambda: False))
     if answer is not None:
         outcome.take(program, answer._replace(x=np.full(1, np.nan), dual=rows.T @ answer.dual))
     return outcome

@@ -24,6 +24,8 @@ _KEPT_ANALYSES, _KEPT_POINTS = 6, 4
 _CENTRING_STEPS, _WARM_CENTRING_STEPS = 60, 20
 _LANES_UP_TO = 2e8
 """Work of one factorization up to which lanes beat BLAS, whose fronts stay in the cache."""
+_MOST_STORAGE = 7e8
+"""Numbers in a factorization, beyond which it is not tried: 5.6 GB."""
 _THREADS_FROM = 3e7
 """Work of one factorization from which threads pay."""
 
@@ -69,6 +71,8 @@ class Solver:
             return [None] * len(goals)
         with np.errstate(all="ignore"):
             prepared = self._prepare(program)
+            if prepared.analysis.storage > _MOST_STORAGE:
+                return [None] * len(goals)
             work = prepared.analysis.work
             threads = threads if work >= _THREADS_FROM else 1
             iterate = Iterate(prepared, self._kernels, 1, widening, threads)

@@ -1,10 +1,10 @@
 """`--relaxation auto`: a bound early, then the strongest relaxations that time allows."""
 
+import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
-from gopf.arrays import Ints
 from gopf.conic.backends.choice import Backends
 from gopf.network import Network
 from gopf.options import Options
@@ -22,6 +22,8 @@ _CAUTION = 1.6
 """A relaxation is tried only if this multiple of its estimate fits in the time left."""
 _NATIVE_CAPS, _CLARABEL_CAPS = (48, 8, 5), (LARGEST_BLOCK, 8, 5)
 """Buses in a block. Cutting cliques a little saves the native backend nothing."""
+_TRIANGLES_COST, _BLOCKS_COST = 2, 6
+"""The least by which they slow a large network's solve; known before they have been chosen."""
 _BRIEF = 0.01
 """Seconds below which a solve is mostly overhead, so that leaving out blocks saves little."""
 _WORKING_COST, _STRONG_COST = float(os.environ.get("WC", 2)), float(os.environ.get("SC", 10))
@@ -29,6 +31,10 @@ _WORKING_COST, _STRONG_COST = float(os.environ.get("WC", 2)), float(os.environ.g
 _CLARABEL_STRONG_COST = 4
 _PROBES_TO_FIT = 60
 """Probes use no more stars than let this many of them run in the time left."""
+
+
+class _Stopped(Exception):
+    """The run stops while blocks are being chosen, which takes seconds on a large network."""
 
 
 def strategy_for(network: Network, options: Options, backends: Backends) -> Strategy:
@@ -57,12 +63,14 @@ class Automatic:
         if cones.seconds > _QUICK:
             yield PRICES
         # On a large network, even choosing the blocks would hold up the first bound.
-        whole = self._whole() if has_blocks and not is_large else None
+        whole = self._with_blocks(now, self._caps[0]) if has_blocks and not is_large else None
         is_quick = whole is not None and whole.seconds <= _QUICK and _fits(whole, now)
         if not is_quick:
             yield self._cones
         if not has_blocks:
             return
+        if whole is None:
+            self._is_native = self._backends.native is not None
         is_middling = whole is not None and not is_quick and self._has_cheap_probes
         for level in self._climb(whole, now):
             # In between, cheap probes gain enough to begin at once, with the blocks beside them.
@@ -86,7 +94,7 @@ class Automatic:
             if self._backends.native is None:
                 return None
             self._is_native = True  # its kernels have been compiled meanwhile
-            self._working = self._blocks = self._with_blocks(self._cap)
+            self._working = self._blocks = self._with_blocks(now, self._cap)
         if self._joined == self._stars.possible:
             return None
         seconds = now.seconds_left / (_PROBES_TO_FIT * speeds.NATIVE.probe_share)
@@ -115,20 +123,17 @@ class Automatic:
     def _caps(self) -> Sequence[int]:
         return _NATIVE_CAPS if self._is_native else _CLARABEL_CAPS
 
-    def _whole(self) -> Level:
-        return self._with_blocks(self._caps[0])
-
     def _climb(self, whole: Level | None, now: Situation) -> Iterator[Level]:
         """The largest blocks that fit; triangles first, unless the whole cliques are near."""
-        if whole is None:
-            self._is_native = self._backends.native is not None
-            if not _fits(self._level(self._cones), now, times=4):
-                return
-            whole = self._whole()
-        is_near = whole.seconds <= _SLOW and _fits(whole, now)
+        cones = self._level(self._cones)
+        if not _fits(cones, now, times=_TRIANGLES_COST):
+            return
+        if whole is None and _BLOCKS_COST * cones.seconds <= _SLOW:
+            whole = self._with_blocks(now, self._caps[0])
+        is_near = whole is not None and whole.seconds <= _SLOW and _fits(whole, now)
         for caps in (self._caps,) if is_near else ((3,), self._caps):
             for cap in caps:
-                level = whole if cap == self._caps[0] else self._with_blocks(cap)
+                level = whole if whole and cap == self._caps[0] else self._with_blocks(now, cap)
                 if _fits(level, now):
                     self._cap, self._blocks = cap, level
                     yield level
@@ -141,12 +146,21 @@ class Automatic:
         if now.bus_violation is not None:
             self._stars.observe(now.bus_violation, now.star_worth)
         budget = min(seconds, _LONGEST, now.seconds_left / _CAUTION)
-        joining = partial(self._with_blocks, self._cap)
+        joining = partial(self._with_blocks, now, self._cap)
         return self._stars.within(budget, self._blocks, joining, tries=4)
 
-    def _with_blocks(self, cap: int, stars: Ints | tuple[()] = ()) -> Level:
+    def _with_blocks(self, now: Situation, cap: int, stars: Iterable[int] = ()) -> Level:
+        """If the run stops meanwhile, the result is a level that never fits."""
+
+        def poll() -> None:
+            if now.should_stop():
+                raise _Stopped
+
         buses = [int(bus) for bus in stars]
-        blocks = choose_blocks(self._network, cap, buses, buses, keeps_idle=self._is_native)
+        try:
+            blocks = choose_blocks(self._network, cap, buses, buses, self._is_native, poll)
+        except _Stopped:
+            return Level(self._cones, math.inf)
         families = *BLOCKS_AND_CUTS, "priced_currents", "angle_links"
         return self._level(Recipe("stars" if buses else "blocks", families, blocks=blocks))
 

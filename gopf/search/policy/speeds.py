@@ -22,13 +22,12 @@ class Speed(NamedTuple):
     """What a probe takes, as a share of a bound."""
 
     def seconds(self, network: Network, blocks: Blocks | None = None) -> float:
-        seconds = self.per_solve + self.per_pair * len(network.pairs)
-        if blocks is not None:
-            # Larger networks take more iterations, and fit no cache.
-            growth = max(len(network.buses) / 300, 1.0) ** 0.25
-            seconds += growth * self.per_entry * float(np.sum(blocks.sizes**4.0))
-        return seconds
+        entries = 0.0 if blocks is None else float(np.sum(blocks.sizes**4.0))
+        # Larger networks take more iterations, and fit no cache.
+        growth = max(len(network.buses) / 300, 1.0) ** 0.25
+        work = self.per_pair * len(network.pairs) + self.per_entry * entries
+        return self.per_solve + growth * work
 
 
 CLARABEL = Speed(2e-4, 1.8e-4, 1.5e-5, 1.0)
-NATIVE = Speed(0.02, 1.5e-4, 4e-7, 0.25)
+NATIVE = Speed(0.02, 1.3e-4, 4e-7, 0.25)

@@ -16,6 +16,8 @@ _LARGEST_DEGREE = 24
 _FADING = 0.7
 """The share of a bus's need that is left after each new solution."""
 _IN_USE = float(__import__("os").environ.get("IU",2))
+_FIRST_GUESS = 20
+"""The cost of stars, for each bus, that about doubles the time of the plain blocks."""
 _NEAR_ENOUGH = 0.75
 """A choice that uses this share of its budget is not improved on."""
 
@@ -45,14 +47,15 @@ class Stars:
         order = np.argsort(-rank, kind="stable")[: self.possible]
         total = np.append(0.0, np.cumsum(cost[order]))
         fitting, too_many = (0, plain), (len(order) + 1, np.inf)
-        count = len(order) if tries > 2 else int(np.searchsorted(total, total[-1] / 4))
+        count = int(np.searchsorted(total, _FIRST_GUESS * (budget / plain.seconds - 1) * len(order)))
+        count = int(np.clip(count, 1, len(order)))
         for _ in range(tries if budget > plain.seconds else 0):
             if (level := joining(order[:count])).seconds <= budget:
                 fitting = count, level
             else:
                 too_many = count, level.seconds
             (low, found), (high, seconds) = fitting, too_many
-            if high - low <= 1 or found.seconds >= _NEAR_ENOUGH * budget:
+            if level.seconds == np.inf or high - low <= 1 or found.seconds >= _NEAR_ENOUGH * budget:
                 break
             if high > len(order):
                 high, seconds = len(order), found.seconds * total[-1] / max(total[low], 1.0)

@@ -11,12 +11,13 @@ from gopf.tasks.relaxed import RelaxedPoint
 class StartingPoints:
     """Keeps local solves to a small and shrinking share of the conic solves."""
 
-    def __init__(self, network: Network, seed: int) -> None:
+    def __init__(self, network: Network, seed: int, has_incumbent: bool = False) -> None:
         self._network = network
         self._rng = np.random.default_rng(seed)
-        self._handed_out = 0
+        self._handed_out, self._has_begun = 0, has_incumbent
 
     def first(self) -> LocalTask:
+        self._has_begun = True
         return LocalTask(flat_start(self._network), "flat")
 
     def next(self, point: RelaxedPoint, gap: float, work: float) -> LocalTask | None:
@@ -24,6 +25,8 @@ class StartingPoints:
 
         `work` is the time spent on relaxations so far, counted in bounds.
         """
+        if not self._has_begun:
+            return self.first()
         # A point that hides far less than the gap is close to an AC point that is cheaper.
         is_promising = point.bus_violation.sum() < gap / 10
         allowed = 3 + work / 5 if is_promising else np.cbrt(work) - 1.3

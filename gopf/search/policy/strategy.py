@@ -1,6 +1,6 @@
 """Which relaxations the search uses, and for what."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -27,6 +27,7 @@ class Situation:
     seconds_left: float = np.inf
     bus_violation: Floats | None = None
     star_worth: Floats | None = None
+    should_stop: Callable[[], bool] = lambda: False
 
 
 class Level(NamedTuple):
