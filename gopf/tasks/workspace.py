@@ -40,6 +40,11 @@ class Workspace:
     def warm_up(self) -> None:
         self.backends.load()
 
+    def give_up_licence(self) -> str:
+        """Any backend's duals will do."""
+        self.backend = self.backends.name = "clarabel"
+        return self.backend
+
     def formulate(
         self, relaxation: Relaxation, box: Box, cutoff: float = np.inf
     ) -> tuple[Model, ConicProgram]:

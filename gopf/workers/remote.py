@@ -12,7 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 import gopf
 from gopf.errors import InputError
-from gopf.workers.base import Done, Job, portable, run_job
+from gopf.workers.base import Done, Job, portable, run_job, warm_up
 
 _PARCELS: "weakref.WeakValueDictionary[int, Parcel]" = weakref.WeakValueDictionary()
 
@@ -84,7 +84,7 @@ def _run(job: Job, space: Parcel, definition: Parcel | None) -> Done:
         return space.is_interrupted or state.state == "cancelled"
 
     workspace = space.unpack()
-    workspace.warm_up()  # with its BLAS, which the limit has to find
+    warm_up(workspace)  # with its BLAS, which the limit has to find
     with _one_blas_thread():
         return run_job(job, workspace, definition and definition.unpack(), should_stop)
 

@@ -3,14 +3,14 @@
 import os
 import pickle
 import queue
-import sys
 import threading
-from typing import Any
+from typing import IO, Any
 
 import cloudpickle
 
 from gopf.workers import pipes
-from gopf.workers.base import WORKSPACE, Job, portable, run_job
+from gopf.workers.base import WORKSPACE, Job, portable, run_job, warm_up
+from gopf.workers.launch import take_standard_input
 
 
 def serve() -> None:
@@ -18,7 +18,8 @@ def serve() -> None:
     os.dup2(2, 1)  # whatever a library or a user's cut prints must not reach the pipe
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     interrupted = threading.Event()
-    threading.Thread(target=_listen, args=(inbox, interrupted), daemon=True).start()
+    jobs = take_standard_input()
+    threading.Thread(target=_listen, args=(jobs, inbox, interrupted), daemon=True).start()
     shared: dict[object, Any] = {}
     reply: object = None
     while True:
@@ -41,12 +42,12 @@ def _handle(message: Any, shared: dict[object, Any], interrupted: threading.Even
     shared[key] = pickle.loads(payload)
     if key != WORKSPACE:
         return None
-    shared[key].warm_up()
+    warm_up(shared[key])
     return "ready"
 
 
-def _listen(inbox: queue.SimpleQueue[bytes], interrupted: threading.Event) -> None:
-    for message in pipes.receive(sys.stdin.buffer):
+def _listen(jobs: IO[bytes], inbox: queue.SimpleQueue[bytes], interrupted: threading.Event) -> None:
+    for message in pipes.receive(jobs):
         if message == pipes.INTERRUPT:
             interrupted.set()
         else:

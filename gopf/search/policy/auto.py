@@ -24,7 +24,7 @@ _NATIVE_CAPS, _CLARABEL_CAPS = (48, 8, 5), (LARGEST_BLOCK, 8, 5)
 """Buses in a block. Cutting cliques a little saves the native backend nothing."""
 _BRIEF = 0.01
 """Seconds below which a solve is mostly overhead, so that leaving out blocks saves little."""
-_WORKING_COST, _STRONG_COST = float(os.environ.get("WC", 4)), float(os.environ.get("SC", 20))
+_WORKING_COST, _STRONG_COST = float(os.environ.get("WC", 2)), float(os.environ.get("SC", 10))
 """The factors by which stars may slow the native backend's probes, and its strongest bound."""
 _CLARABEL_STRONG_COST = 4
 _PROBES_TO_FIT = 60
@@ -139,7 +139,7 @@ class Automatic:
     def _with_stars(self, seconds: float, now: Situation) -> tuple[int, Level]:
         assert self._blocks is not None
         if now.bus_violation is not None:
-            self._stars.observe(now.bus_violation)
+            self._stars.observe(now.bus_violation, now.star_worth)
         budget = min(seconds, _LONGEST, now.seconds_left / _CAUTION)
         joining = partial(self._with_blocks, self._cap)
         return self._stars.within(budget, self._blocks, joining, tries=4)
@@ -147,7 +147,7 @@ class Automatic:
     def _with_blocks(self, cap: int, stars: Ints | tuple[()] = ()) -> Level:
         buses = [int(bus) for bus in stars]
         blocks = choose_blocks(self._network, cap, buses, buses, keeps_idle=self._is_native)
-        families = *BLOCKS_AND_CUTS, "angle_links"
+        families = *BLOCKS_AND_CUTS, "priced_currents", "angle_links"
         return self._level(Recipe("stars" if buses else "blocks", families, blocks=blocks))
 
     def _level(self, recipe: Recipe) -> Level:
