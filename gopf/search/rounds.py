@@ -53,6 +53,8 @@ class Rounds:
             if self._has_paid():
                 while self._is_root and self._others.count + 1 < context.executor.slots:
                     context.scheduler.start(self._stream(), self._others)
+                    if self._is_spent or not state.goes_on:
+                        return  # The new stream ended at once, and so would every other.
                 yield from self._round()
             else:
                 yield from self._next_level()
