@@ -25,6 +25,8 @@ class Outcome:
     result: dict[str, Any] | None = None
     error: str | None = None
     is_bad_input: bool = False
+    key: str | None = None
+    """The one that it is stored under, if it was loaded."""
     trace: bytes = b""
 
 

@@ -10,9 +10,11 @@ from gopf.bench.process import Outcome
 from gopf.bench.summary import measures
 from gopf.errors import InputError
 from gopf.files import StrPath, atomic_write, cannot_write, require_writable
+from gopf.options import Options
 
 FORMAT_VERSION = 1
 TABLES = "results.csv", "summary.csv", "results.md"
+_FORMER_DEFAULTS = {"backend": "clarabel", "branching": "violation"}
 _MARKER = "bench.json"
 
 
@@ -34,7 +36,7 @@ class Store:
             has_trace = (self.folder / record["trace"]).is_file()
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(f"{path}: not the record of a run; delete it to run again") from None
-        return Outcome(record["result"]) if has_trace else None
+        return Outcome(record["result"], key=path.stem) if has_trace else None
 
     def save(self, run: Run, outcome: Outcome) -> None:
         """The record comes last, so that a run has one only once all of it is on disk."""
@@ -54,12 +56,16 @@ class Store:
         return self.folder / "runs" / f"{key}.json"
 
     def _find(self, run: Run) -> Path | None:
-        """A record that does not state its key was made while Clarabel was the default backend."""
+        """A record that does not state its key was made under the former defaults."""
         if (path := self._record(run.key)).exists():
             return path
-        former = self._record(run.key_with(backend="clarabel"))
-        is_former = run.options.backend == "auto" and former.exists() and "key" not in _read(former)
-        return former if is_former else None
+        defaults = {
+            name: value
+            for name, value in _FORMER_DEFAULTS.items()
+            if getattr(run.options, name) == getattr(Options, name)
+        }
+        former = self._record(run.key_with(**defaults))
+        return former if former.exists() and "key" not in _read(former) else None
 
     def _claim(self) -> None:
         """The marker says that the tables here are a benchmark's, and so may be replaced."""

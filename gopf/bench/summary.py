@@ -36,7 +36,7 @@ def row_of(run: Run, outcome: Outcome | None) -> Row:
         return row | {"status": "pending"}
     if outcome.result is None:
         return row | {"status": "failed", "error": outcome.error}
-    return row | measures(outcome.result) | {"key": run.key}
+    return row | measures(outcome.result) | {"key": outcome.key or run.key}
 
 
 def summarize(rows: Sequence[Row]) -> list[Row]:

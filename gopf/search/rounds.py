@@ -42,19 +42,18 @@ class Rounds:
             return
         if len(self._levels) > 1:
             yield from self._bound()
-        yield from self._stream()
+        yield from self._stream(leads=self._is_root)
         yield self._others
         if not self._state.is_bounded:
             yield from self._bound()
 
-    def _stream(self) -> Routine[None]:
+    def _stream(self, leads: bool) -> Routine[None]:
         state, context = self._state, self._context
         while state.goes_on and not self._is_spent:
             if self._has_paid():
-                while self._is_root and self._others.count + 1 < context.executor.slots:
-                    context.scheduler.start(self._stream(), self._others)
-                    if self._is_spent or not state.goes_on:
-                        return  # The new stream ended at once, and so would every other.
+                # Workers may join a cluster at any time.
+                for _ in range(context.executor.slots - 1 - self._others.count if leads else 0):
+                    context.scheduler.start(self._stream(leads=False), self._others)
                 yield from self._round()
             else:
                 yield from self._next_level()
@@ -87,6 +86,8 @@ class Rounds:
 
     def _round(self) -> Routine[None]:
         state, context, progress = self._state, self._context, self._progress
+        if not state.goes_on:
+            return
         if self._is_root:
             self._strong.start_if_due()
         level, view = self._levels[0], self._view()

@@ -2,6 +2,7 @@ import csv
 import json
 import shutil
 import signal
+from pathlib import Path
 
 import pytest
 from distributed import LocalCluster
@@ -68,6 +69,16 @@ def test_rows_are_what_solve_gives(finished):
     product = (int(rows[0]["solves"]) + 10) * (int(rows[2]["solves"]) + 10)
     assert float(soc["solves"]) == pytest.approx(product**0.5 - 10)
     assert "| soc | 2 | " in (finished / "results.md").read_text()
+
+
+def test_a_released_folder_keeps_its_runs_though_defaults_have_changed(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "stored" / "bench", tmp_path / "bench")
+    before, (row,) = records(folder), table(folder)
+    assert gopf_command("bench", EXACT, "--output", folder) == 0
+    assert records(folder) == before
+    assert table(folder) == [row]
+    assert gopf_command("bench", EXACT, "--backend", "native", "--output", folder) == 0
+    assert len(records(folder)) == 2
 
 
 def test_only_missing_runs_are_done(copy, capsys):

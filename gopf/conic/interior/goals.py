@@ -7,7 +7,7 @@ from gopf.arrays import Floats
 from gopf.conic.interior.iteration import Measures
 
 _PATIENCE = 3
-"""Iterations in which the bound may stand still although the gap says that it should rise."""
+"""Iterations in which the bound may stand still although a falling gap says that it should rise."""
 _CLEAR_RAY = 1e-6
 
 
@@ -35,7 +35,7 @@ class Pursuit:
         self.iterations, self.bound = 0, -math.inf
         self.is_over = self.is_futile = self.has_converged = False
         self._first_value: float | None = None
-        self._idle = 0
+        self._idle, self._least_gap = 0, math.inf
 
     def observe(self, now: Measures) -> bool:
         """Whether this iterate is the best so far."""
@@ -48,8 +48,9 @@ class Pursuit:
         is_empty = now.ray > _CLEAR_RAY * (now.gap + now.error)
         if is_best := is_empty or bound > self.bound:
             self.bound, self._idle = math.inf if is_empty else bound, 0
-        elif now.gap + now.error < (value - self.bound) / 3:
+        elif now.gap + now.error < min((value - self.bound) / 3, self._least_gap):
             self._idle += 1
+        self._least_gap = min(self._least_gap, now.gap + now.error)
         tolerance = max(goal.tolerance, goal.share * (self._first_value - self.bound))
         self.is_futile = value + now.error < goal.futile and now.error < tolerance and not is_empty
         self.has_converged = (

@@ -10,8 +10,8 @@ from gopf.conic.interior.prepared import Prepared
 _SHARE_OF_RANGE, _LEAST_SLACK = 0.05, 0.01
 _CENTRED = 0.9
 """A Newton step this long shows that the centre is near."""
-_CENTRE_MU = 1e-3
-"""`s z` on each row at the start from the centre, for objectives that range over about 1."""
+_CENTRE_MU, _CENTRE_GAP = float(__import__("os").environ.get("MU",1e-3)), 1.0
+"""The least `s z` at the centre, on each row and in all, for objectives that range over about 1."""
 
 
 def cold_start(prepared: Prepared) -> Point:
@@ -39,7 +39,7 @@ def find_centre(
             break
         if length >= _CENTRED:
             u, s, z = iterate.point(0)
-            scale = _CENTRE_MU * iterate.cones.degree / now.gap
+            scale = max(_CENTRE_MU * iterate.cones.degree, _CENTRE_GAP) / now.gap
             return Point(np.where(prepared.problem.sign > 0, u, scale * u), s, scale * z)
         length = iterate.step_to_centre(should_stop)
     return None

@@ -1,0 +1,105 @@
+"""Where the compiled kernels come from, and what a run does without them."""
+
+import os
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+import gopf
+from gopf.cli.main import main
+from gopf.conic.backends import choice
+from gopf.conic.interior import library as module
+from gopf.conic.interior.library import FOLDER_VARIABLE, Library, file_name
+
+CASE = "pglib:case30_ieee"
+
+
+@pytest.fixture
+def compiled():
+    return next(f / file_name() for f in module._folders() if (f / file_name()).exists()).read_bytes()
+
+
+@pytest.fixture
+def started(compiled, tmp_path, monkeypatch):
+    """An installation without kernels, whose compiler never ends. Lists the compilers started."""
+    compilers, fresh = [], Library()
+
+    def start(name, *_):
+        compilers.append(name)
+        return SimpleNamespace(poll=lambda: None)
+
+    monkeypatch.setenv(FOLDER_VARIABLE, str(tmp_path))
+    monkeypatch.setattr(module, "start_module", start)
+    monkeypatch.setattr(choice, "library", lambda: fresh)
+    return compilers
+
+
+def test_a_run_with_a_time_limit_goes_on_while_they_compile(started, capsys):
+    assert main(["solve", CASE, "--time-limit", "600", "--workers", "1"]) == 0
+    assert "compiling the native backend" in capsys.readouterr().err
+    assert len(started) == 1
+
+
+def test_a_run_takes_them_up_once_they_are_there(started, compiled, tmp_path):
+    def deliver(event):
+        if event.kind == "relaxation":
+            (tmp_path / file_name()).write_bytes(compiled)
+
+    result = gopf.solve("pglib:case24_ieee_rts__sad", time_limit=600, workers=1, callback=deliver)
+    assert result.status == "optimal"
+    assert choice.library()._kernels is not None
+
+
+def test_a_damaged_file_is_compiled_again(started, compiled, tmp_path):
+    (tmp_path / file_name()).write_bytes(compiled[:-1] + bytes([compiled[-1] ^ 1]))
+    assert choice.library().kernels() is None
+    assert len(started) == 1
+
+
+def test_a_failed_compilation_is_reported_and_not_repeated(started, tmp_path):
+    (tmp_path / file_name()).with_suffix(".failed").touch()
+    result = gopf.solve(CASE, workers=1)
+    assert result.status == "optimal" and not started
+    assert any("did not compile" in warning for warning in result.warnings)
+
+
+def test_a_read_only_installation_uses_the_users_cache(tmp_path, monkeypatch):
+    name = file_name()
+    (tmp_path / "package").touch()  # no folder can be made below a file, even by root
+    monkeypatch.delenv(FOLDER_VARIABLE, raising=False)
+    monkeypatch.setattr(module, "_PACKAGE", tmp_path / "package")
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda *_, **__: tmp_path / "cache")
+    assert module.target_file() == tmp_path / "cache" / name
+
+
+def imported_by(*arguments, blocked=""):
+    script = (
+        f"import sys; sys.modules.update(dict.fromkeys({blocked.split()}));"
+        "from gopf.cli.main import main;"
+        f"assert main({list(map(str, arguments))}) == 0;"
+        "print('modules:', *(name for name, found in sys.modules.items() if found))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    return {"numba", "llvmlite"} & set(done.stdout.partition("modules:")[2].split())
+
+
+def test_numba_is_imported_by_the_compiler_alone(tmp_path):
+    proof = tmp_path / "proof"
+    assert imported_by("solve", CASE, "--workers", 1, "--certificate", proof) == {"llvmlite"}
+    assert not imported_by("verify", CASE, proof)
+    assert not imported_by("solve", "pglib:case5_pjm", "--workers", 1)
+
+
+def test_a_platform_without_numba_solves_with_clarabel():
+    assert not imported_by("solve", CASE, "--workers", 1, blocked="numba llvmlite")
+
+
+def test_a_second_compiler_finds_the_work_done(compiled, tmp_path):
+    (target := tmp_path / file_name()).write_bytes(compiled)
+    before = target.stat().st_mtime_ns
+    command = [sys.executable, "-m", "gopf.conic.interior.build"]
+    environment = os.environ | {FOLDER_VARIABLE: str(tmp_path)}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == str(target) and target.stat().st_mtime_ns == before
