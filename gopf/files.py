@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -21,10 +22,12 @@ def require_writable(path: StrPath) -> None:
     """Raise now the error that `atomic_write` would raise after a long run."""
     target = Path(os.path.realpath(path))
     try:
-        if target.exists() and not target.is_file():
-            raise InputError(f"{path}: cannot write: it is not a regular file")
-        if target.exists() and not os.access(target, os.W_OK):
-            raise InputError(f"{path}: cannot write: Permission denied")
+        # Not `exists`, which from Python 3.14 hides every error, such as too long a name.
+        with suppress(FileNotFoundError):
+            if not stat.S_ISREG(target.stat().st_mode):
+                raise InputError(f"{path}: cannot write: it is not a regular file")
+            if not os.access(target, os.W_OK):
+                raise InputError(f"{path}: cannot write: Permission denied")
         draft = draft_beside(target)
         draft.touch(exist_ok=False)
         draft.unlink()

@@ -14,9 +14,8 @@ def demand(network: Network) -> Floats:
     buses, generators = network.buses, network.generators
     is_load = (generators.pg_max <= 0) & np.isfinite(generators.pg_min)
     fixed = np.hypot(buses.pd, buses.qd), np.hypot(buses.gs, buses.bs)
-    # A dispatchable load may be unlimited too, but it cannot draw more than its branches carry.
-    carried = np.abs(network.self_admittance)[generators.bus]
-    elastic = np.minimum(-generators.pg_min, np.where(carried > 0, carried, np.inf))[is_load]
+    # A dispatchable load may be unlimited too, but it draws no more than the whole network trades.
+    elastic = np.minimum(-generators.pg_min[is_load], network.scaling.power)
     sizes = np.concatenate([*fixed, elastic])
     return sizes[sizes > 0]
 
