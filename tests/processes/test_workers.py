@@ -79,7 +79,7 @@ def test_a_killed_worker_costs_nothing_but_time(only_workers, tmp_path):
             killed[0].kill()
 
     options = WEAK | {"workers": 1, "node_limit": 12}
-    calm = gopf.solve(TWO_OPTIMA, **options)
+    calm = gopf.solve(TWO_OPTIMA, certificate=tmp_path / "calm", **options)
     result = gopf.solve(TWO_OPTIMA, certificate=tmp_path / "p", callback=kill_the_worker, **options)
     assert result.statistics["lost_workers"] == 1
     assert (result.bound, result.objective, result.nodes) == (calm.bound, calm.objective, 12)
