@@ -103,7 +103,15 @@ def runs(trees: Trees, cases: list[str], path: Path) -> str:
     known = {(r["solver"], r["name"]): r for r in map(json.loads, path.read_text().splitlines())}
     cases = cases or pglib_cases()
     for case in cases:
-        command = [*GOPF, "solve", f"pglib:{case}", "--time-limit", str(TIME_LIMIT), "--json", "--quiet"]
+        command = [
+            *GOPF,
+            "solve",
+            f"pglib:{case}",
+            "--time-limit",
+            str(TIME_LIMIT),
+            "--json",
+            "--quiet",
+        ]
         tried: dict[str, list[dict[str, Any]]] = {s: [] for s in trees if (s, case) not in known}
         for _ in range(REPEATS):
             for solver, records in tried.items():

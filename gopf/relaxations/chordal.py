@@ -11,7 +11,9 @@ _FILL_COUNTED_UP_TO = 24
 """Above this degree the fill is not counted, but taken to be complete."""
 
 
-def eliminate(graph: Graph, largest: int, poll: Callable[[], None] = lambda: None) -> list[list[int]]:
+def eliminate(
+    graph: Graph, largest: int, poll: Callable[[], None] = lambda: None
+) -> list[list[int]]:
     """Eliminate the bus that adds the fewest edges, again and again; `graph` is used up.
 
     A bus and its neighbours at that time are a clique. If that would have more than `largest`

@@ -134,7 +134,10 @@ def _add_bus_current_cuts(
         least = (np.clip(0, *p) ** 2 + np.clip(0, *q) ** 2) / b
         weighed = 0.0
         # In a priced cut, the cost's square stands for the active chord, and stays as it is.
-        for z_high, z_low, power in (high, low, of_p + of_q), (priced_high, priced_low, held + of_q):
+        for z_high, z_low, power in (
+            (high, low, of_p + of_q),
+            (priced_high, priced_low, held + of_q),
+        ):
             weighed += z_high * (power + most * (b - w)) / b + z_low * (power - least * (w - a)) / a
         return weighed / unit
 

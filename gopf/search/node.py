@@ -67,7 +67,7 @@ class NodeWork:
                 state.announce(relaxation, bound)
             if not state.goes_on:
                 return
-            vars(now).update(vars(state.situation(point)))
+            state.update(now, point)
         assert best is not None
         context.levels = context.strategy.levels(best)
 

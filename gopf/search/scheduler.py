@@ -14,7 +14,7 @@ from gopf.workers.base import Done, Executor, Job
 
 @dataclass
 class Latch:
-    """Counts the routines that were started with it. To yield it is to wait until all have ended."""
+    """Counts the routines started with it. To yield it is to wait until all have ended."""
 
     count: int = 0
     waiting: "Routine[None] | None" = None

@@ -70,12 +70,14 @@ class NodeState:
         return Node(*place, values, point.violation * is_wide, worth, gap)
 
     def situation(self, point: RelaxedPoint | None) -> Situation:
-        context = self.context
-        now = Situation(self.leaf.box, context.limits.seconds_left)
-        now.should_stop = lambda: context.is_stopping
+        now = Situation(self.leaf.box, should_stop=lambda: self.context.is_stopping)
+        self.update(now, point)
+        return now
+
+    def update(self, now: Situation, point: RelaxedPoint | None) -> None:
+        now.box, now.seconds_left = self.leaf.box, self.context.limits.seconds_left
         if point is not None:
             now.bus_violation, now.star_worth = point.bus_violation, point.star_worth
-        return now
 
     def propagate(self) -> None:
         for _ in range(_PROPAGATION_PASSES if not self.was_solved else _LATER_PASSES):

@@ -13,9 +13,7 @@ _POOLED, _KEPT = ("active_balance", "branch_loss"), ("cost_square", "cost_piece"
 _CANCELLED = 1e-12
 
 
-def pooled_bound(
-    program: ConicProgram, backend: Backend, scale: Scale
-) -> Outcome:
+def pooled_bound(program: ConicProgram, backend: Backend, scale: Scale) -> Outcome:
     """Solve with the active balances and the losses added up, and without all other network rows.
 
     The sum's dual serves for each of its terms, so the result is a dual of the whole program.

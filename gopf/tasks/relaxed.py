@@ -65,7 +65,9 @@ def relaxed_point(model: Model, program: ConicProgram, x: Floats, dual: Floats) 
     violation *= box.width > NARROWEST
     values = np.clip(values, box.lower, box.upper)
     worth = worth_of_ends(model, program, x, dual, values)
-    return RelaxedPoint(values, violation, at_bus, start, worth, _star_worth(model, program, x, dual))
+    return RelaxedPoint(
+        values, violation, at_bus, start, worth, _star_worth(model, program, x, dual)
+    )
 
 
 def middle_point(network: Network, box: Box) -> RelaxedPoint:

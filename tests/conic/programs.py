@@ -13,7 +13,10 @@ def random_program(seed, kind="plain", is_feasible=True):
     count = int(rng.integers(4, 30))
     unit = 10.0 ** rng.uniform(-2, 2, count) if kind == "badly scaled" else np.ones(count)
     point = unit * rng.normal(size=count)
-    lower, upper = point - unit * rng.uniform(0.1, 2, count), point + unit * rng.uniform(0.1, 2, count)
+    lower, upper = (
+        point - unit * rng.uniform(0.1, 2, count),
+        point + unit * rng.uniform(0.1, 2, count),
+    )
     if kind == "degenerate":
         lower[:2] = upper[:2] = point[:2]
         lower[2] = point[2]
@@ -32,7 +35,9 @@ def random_program(seed, kind="plain", is_feasible=True):
         return 10.0 ** rng.uniform(-3, 3) if kind == "badly scaled" else 1.0
 
     def room(length):
-        return rng.uniform(0.1, 1, length) * (rng.random(length) < 0.7 if kind == "degenerate" else 1)
+        return rng.uniform(0.1, 1, length) * (
+            rng.random(length) < 0.7 if kind == "degenerate" else 1
+        )
 
     equalities = rows(count // 4) * size()
     builder.zero("equal", equalities)

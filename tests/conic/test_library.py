@@ -18,7 +18,9 @@ CASE = "pglib:case30_ieee"
 
 @pytest.fixture
 def compiled():
-    return next(f / file_name() for f in module._folders() if (f / file_name()).exists()).read_bytes()
+    return next(
+        f / file_name() for f in module._folders() if (f / file_name()).exists()
+    ).read_bytes()
 
 
 @pytest.fixture
@@ -81,7 +83,9 @@ def imported_by(*arguments, blocked=""):
         f"assert main({list(map(str, arguments))}) == 0;"
         "print('modules:', *(name for name, found in sys.modules.items() if found))"
     )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
     return {"numba", "llvmlite"} & set(done.stdout.partition("modules:")[2].split())
 
 

@@ -85,7 +85,9 @@ def test_a_stopped_solve_gives_its_best_dual(kernels):
     bounds = []
     for polls in (4, 12, 1000):
         left = iter(range(polls))
-        answer = Native(kernels).solve(program, Attempt(1.0), lambda it=left: next(it, None) is None)
+        answer = Native(kernels).solve(
+            program, Attempt(1.0), lambda it=left: next(it, None) is None
+        )
         bounds.append(safe_bound(program, answer.dual))
     assert -np.inf < bounds[0] < bounds[1] < bounds[2]
 
@@ -107,7 +109,9 @@ def test_every_named_relaxation_with_a_cut_of_the_user(name):
         model.nonnegative("dearer", model.output[1] - 0.55)
 
     relaxation, task = named_recipe(name, network, box), BoundTask(0, box, scale)
-    ours, theirs = (bound_by(b, network, relaxation, task, [dearer]) for b in ("native", "clarabel"))
+    ours, theirs = (
+        bound_by(b, network, relaxation, task, [dearer]) for b in ("native", "clarabel")
+    )
     assert ours.solves == 1
     assert ours.bound == pytest.approx(theirs.bound, rel=1e-5)
 

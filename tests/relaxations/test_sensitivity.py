@@ -31,7 +31,9 @@ def test_it_is_the_slope_of_the_lagrangian(case):
     def weighed_slack(changed):
         _, other = formulate(network, changed, recipe)
         slack = dual * (other.b - other.a @ x)
-        return sum(slack[rows].sum() for block, rows in other.spans() if block.name.startswith(CUTS))
+        return sum(
+            slack[rows].sum() for block, rows in other.spans() if block.name.startswith(CUTS)
+        )
 
     for kind in Kind:
         worth = point.sensitivity[:, box.span(kind)]

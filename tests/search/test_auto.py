@@ -7,51 +7,52 @@ import gopf
 from gopf.boxes import root_box
 from gopf.certificate import steps
 from gopf.certificate.journal import JournalWriter, read_journal
+from gopf.conic.backends.choice import Backends
 from gopf.search.policy.auto import Automatic
-from gopf.search.policy.probing import Progress
 from gopf.search.policy.strategy import Situation
 
 
-def opening(case, seconds_left, has_blocks=True):
+def opening(case, seconds_left=np.inf, backend="native", should_stop=lambda: False):
     network = gopf.read_case(f"pglib:{case}").network
     now = Situation(root_box(network), seconds_left, np.ones(len(network.buses)))
-    return list(Automatic(network, has_blocks, tightens=True).opening(now))
+    now.should_stop = should_stop
+    return list(Automatic(network, Backends(backend, len(network.pairs)), True).opening(now))
 
 
-def test_a_small_network_begins_with_blocks():
-    assert [recipe.name for recipe in opening("case30_ieee", np.inf)] == ["blocks", "stars"]
+def names(recipes):
+    return [recipe.name for recipe in recipes]
+
+
+@pytest.mark.parametrize("backend", ["native", "clarabel"])
+def test_a_small_network_begins_with_blocks(backend):
+    assert names(opening("case30_ieee", backend=backend)) == ["blocks", "stars"]
 
 
 def test_a_backend_without_blocks_gets_none():
-    assert [recipe.name for recipe in opening("case30_ieee", np.inf, False)] == ["cones"]
+    assert names(opening("case30_ieee", backend="gurobi")) == ["cones"]
 
 
 def test_less_time_means_smaller_blocks_after_a_cheap_bound():
     largest = []
     for seconds in (np.inf, 8, 0.5):
-        first, *rest = opening("case1354_pegase", seconds)
+        first, *rest = opening("case1354_pegase", seconds, "clarabel")
         assert first.name == "cones"
         largest.append(max((recipe.blocks.sizes.max() for recipe in rest), default=0))
     assert largest[0] > largest[1] > largest[2] == 0
 
 
-@pytest.mark.parametrize(
-    ("is_root", "gain", "shrink", "goes_on"),
-    [(True, 0, 0.5, True), (True, 5, 0, True), (True, 0.1, 0.01, False), (False, 0, 0.5, False)],
-)
-def test_tightening_goes_on_while_the_bound_or_the_root_box_moves(is_root, gain, shrink, goes_on):
-    progress = Progress(0.0, is_root)
-    for count in range(1, 9):
-        progress.add(gain * count, shrink)
-    assert progress.keeps_paying(target=100.0) == goes_on
+def test_a_huge_network_gets_a_bound_from_prices_first():
+    assert names(opening("case6495_rte", 1.0)) == ["prices", "cones"]
 
 
-def test_a_bound_found_beside_the_rounds_is_checked_on_its_marked_box(tmp_path):
-    case, proof = "pglib:case24_ieee_rts__sad", tmp_path / "proof"
-    gopf.solve(case, workers=1, certificate=proof)
-    written = list(read_journal(proof))
-    assert gopf.verify(case, proof).holds
-    marked = next(step for step in written if isinstance(step, steps.MarkedBound))
+def test_a_stop_ends_the_choice_of_blocks():
+    assert names(opening("case1354_pegase", should_stop=lambda: True)) == ["cones"]
+
+
+@pytest.mark.parametrize("kind", [steps.MarkedBound, steps.MarkedTightening])
+def test_work_done_beside_the_rounds_is_checked_on_its_marked_box(kind, marked_proof, tmp_path):
+    case, written = marked_proof
+    marked = next(step for step in written if isinstance(step, kind))
 
     def failure(changed):
         writer = JournalWriter(tmp_path / "changed")
@@ -62,5 +63,8 @@ def test_a_bound_found_beside_the_rounds_is_checked_on_its_marked_box(tmp_path):
         return gopf.verify(case, tmp_path / "changed").failure
 
     assert "no mark" in failure(step for step in written if not isinstance(step, steps.Mark))
-    raised = replace(marked, bound=marked.bound + 1)
-    assert "its dual proves" in failure(raised if step is marked else step for step in written)
+    if kind is steps.MarkedBound:
+        false = replace(marked, bound=marked.bound + 1)
+    else:
+        false = replace(marked, lower=marked.upper - 1e-9)
+    assert "prove" in failure(false if step is marked else step for step in written)

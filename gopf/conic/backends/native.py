@@ -12,7 +12,7 @@ from gopf.conic.program import ConicProgram
 _FINEST_TOLERANCE = 1e-9
 _PUSH = 100.0
 """The gap at a warm start, in multiples of the change that is expected."""
-_PROBE_TOLERANCE, _PROBE_SHARE = 3e-4, float(__import__('os').environ.get('PS',0.04))
+_PROBE_TOLERANCE, _PROBE_SHARE = 3e-4, 0.1
 """A probe may fall short by this share of its span, or of its way out from the centre."""
 _PROBE_ITERATIONS = 60
 

@@ -144,7 +144,7 @@ class Iterate:
     def _refine(self, tolerated: Floats) -> None:
         """Only the first of the three equations is off, and its error would weaken the bound.
 
-        Rounding swallows a few pivots, so the error has low rank, and conjugate gradients remove it.
+        Rounding swallows a few pivots, so the error has low rank: conjugate gradients remove it.
         """
         kernels, problem, error = self._kernels, self._problem, self._error
         fix, way, image = self._fix, self._way, self._image
@@ -162,7 +162,9 @@ class Iterate:
             self.cones.respond(self._zero, self._spare, self._other)
             self._residual(self._zero_u, way, self._other, image)
             # A lane that is not off stays as it is, so that its way depends on no other.
-            length = np.nan_to_num(-_dot(error, way) / _dot(way, image), posinf=0, neginf=0) * is_off
+            length = (
+                np.nan_to_num(-_dot(error, way) / _dot(way, image), posinf=0, neginf=0) * is_off
+            )
             for total, part in (self._du, way), (self._ds, self._spare), (self._dz, self._other):
                 self._combine(total, length, part, total)
             previous = size

@@ -10,7 +10,7 @@ from gopf.conic.interior.prepared import Prepared
 _SHARE_OF_RANGE, _LEAST_SLACK = 0.05, 0.01
 _CENTRED = 0.9
 """A Newton step this long shows that the centre is near."""
-_CENTRE_MU, _CENTRE_GAP = float(__import__("os").environ.get("MU",1e-3)), 1.0
+_CENTRE_MU, _CENTRE_GAP = 1e-3, 1.0
 """The least `s z` at the centre, on each row and in all, for objectives that range over about 1."""
 
 

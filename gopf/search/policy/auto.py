@@ -1,7 +1,6 @@
 """`--relaxation auto`: a bound early, then the strongest relaxations that time allows."""
 
 import math
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
@@ -26,7 +25,7 @@ _TRIANGLES_COST, _BLOCKS_COST = 2, 6
 """The least by which they slow a large network's solve; known before they have been chosen."""
 _BRIEF = 0.01
 """Seconds below which a solve is mostly overhead, so that leaving out blocks saves little."""
-_WORKING_COST, _STRONG_COST = float(os.environ.get("WC", 2)), float(os.environ.get("SC", 10))
+_WORKING_COST, _STRONG_COST = 2, 10
 """The factors by which stars may slow the native backend's probes, and its strongest bound."""
 _CLARABEL_STRONG_COST = 4
 _PROBES_TO_FIT = 60
@@ -94,7 +93,9 @@ class Automatic:
             if self._backends.native is None:
                 return None
             self._is_native = True  # its kernels have been compiled meanwhile
-            self._working = self._blocks = self._with_blocks(now, self._cap)
+            if (plain := self._with_blocks(now, self._cap)).seconds == math.inf:
+                return None
+            self._working = self._blocks = plain
         if self._joined == self._stars.possible:
             return None
         seconds = now.seconds_left / (_PROBES_TO_FIT * speeds.NATIVE.probe_share)

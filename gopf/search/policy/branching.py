@@ -1,6 +1,5 @@
 """Where to split a node."""
 
-import os
 from collections import defaultdict
 
 import numpy as np
@@ -8,7 +7,10 @@ import numpy as np
 from gopf.search.policy.rules import Branch, BranchingRule, Node
 
 _CANDIDATES = 12
-_LEAST_RISE, _HIDDEN = float(os.environ.get("LRI",.05)), 100
+_LEAST_RISE = 0.05
+"""A promised rise counts from this share of the gap."""
+_HIDDEN = 100
+"""Without an incumbent, this multiple of the violation stands in for the gap."""
 _MARGIN = 0.15
 """The least share of an interval that each child gets."""
 

@@ -1,6 +1,5 @@
 """Which intervals to tighten, and when to stop and branch."""
 
-import os
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -20,22 +19,20 @@ _ROOT_WINDOW = 5
 _ROOT_GAP_CLOSED, _ROOT_SHRINK = 0.15, 0.12
 """The root is tightened while its last rounds together close this share of the gap, or on average
 take this share off the intervals that they probe."""
-_ROUND, _LONG_ROUND, _TREE_ROUND, _SHORTEST_ROUND = (
-    int(os.environ.get("R", 16)),
-    int(os.environ.get("LR", 24)),
-    12,
-    4,
-)
+_ROUND, _LONG_ROUND, _TREE_ROUND, _SHORTEST_ROUND = 16, 24, 12, 4
 """Probes. Each number fills the native backend's lanes."""
 _CHEAP = 0.04
 """Seconds for a probe, below which the fixed work of a round matters."""
-_SENSITIVE_SHARE = float(os.environ.get("SS", 0.45))
-_FADING, _FIRST_SPLIT_GAIN, _SPLIT_COST, _MOST_UNPROBED = (
-    0.95,
-    0.2,
-    float(os.environ.get("SP", 5)),
-    8,
-)
+_SENSITIVE_SHARE = 0.5
+"""The share of a round that goes to the most sensitive ends."""
+_FADING = 0.95
+"""The share of the earlier gains that still counts after each new one."""
+_FIRST_SPLIT_GAIN = 0.2
+"""The share of the gap that a split is taken to close before any has been seen."""
+_SPLIT_COST = 5
+"""In bounds: its two children, and the work that it doubles."""
+_MOST_UNPROBED = 8
+"""After so many nodes without a round, one is probed to see whether that pays again."""
 
 
 def round_size(level: Level, is_root: bool, is_cheap: bool, seconds_left: float) -> int:
@@ -122,8 +119,7 @@ class Gains:
 
     @property
     def least_rate(self) -> float:
-        """What a round must gain for its time. A split costs more than its two bounds, since it
-        also doubles the work that is left."""
+        """What a round must gain in the time of one bound, to do as well as a split."""
         closed, bounds = self._branching
         return (closed + _FIRST_SPLIT_GAIN) / (bounds + 1) / _SPLIT_COST
 

@@ -30,7 +30,8 @@ class Node:
     `values` is the relaxed solution and `violation` the cost it may hide, for each coordinate of
     the box. `violation` is zero where narrowing cannot help. `sensitivity[0]` and `[1]` tell
     how far the bound would rise, to first order, if the lower or the upper end moved to the relaxed
-    value; it is `None` if the solver gave no solution. The bound must rise by `gap` to close the node.
+    value; it is `None` if the solver gave no solution. The bound must rise by `gap` to close the
+    node.
     """
 
     network: Network

@@ -10,12 +10,13 @@ from gopf.search.policy.strategy import Level
 
 _BASIC_NEED = 0.1
 """That of a bus without violation, as a share of the mean: its star still sharpens the probes."""
-_DEGREE_POWER = float(__import__("os").environ.get("DP",3))
+_DEGREE_POWER = 3
 """A star costs about its degree to this power."""
 _LARGEST_DEGREE = 24
 _FADING = 0.7
 """The share of a bus's need that is left after each new solution."""
-_IN_USE = float(__import__("os").environ.get("IU",2))
+_IN_USE = 2.0
+"""The weight of a joined star's duals in its need, so that a star that works is kept."""
 _FIRST_GUESS = 20
 """The cost of stars, for each bus, that about doubles the time of the plain blocks."""
 _NEAR_ENOUGH = 0.75
@@ -47,7 +48,9 @@ class Stars:
         order = np.argsort(-rank, kind="stable")[: self.possible]
         total = np.append(0.0, np.cumsum(cost[order]))
         fitting, too_many = (0, plain), (len(order) + 1, np.inf)
-        count = int(np.searchsorted(total, _FIRST_GUESS * (budget / plain.seconds - 1) * len(order)))
+        count = int(
+            np.searchsorted(total, _FIRST_GUESS * (budget / plain.seconds - 1) * len(order))
+        )
         count = int(np.clip(count, 1, len(order)))
         for _ in range(tries if budget > plain.seconds else 0):
             if (level := joining(order[:count])).seconds <= budget:
