@@ -6,6 +6,7 @@ import numpy as np
 
 from gopf.arrays import Floats, Ints, Mask
 from gopf.boxes.box import Interval
+from gopf.boxes.links import terminal_ranges
 from gopf.boxes.voltages import ROOM, ceiling
 from gopf.enclosures import enclosed
 from gopf.errors import CaseError
@@ -36,11 +37,12 @@ def output_ranges(
     both towards them costs nothing more. So some optimal point has all on one side, and there no
     output opposes another by more than its best value. One that is not free to move has none.
 
-    `across` limits `|V_fr - V_to|` of the branches that are not transformers.
+    `across` limits `|V_fr - V_to|` of the switches.
     """
     plain, balance = network.plain, balance_of_outputs(network)
     units = plain.generators
     limits = Interval(np.append(units.pg_min, units.qg_min), np.append(units.pg_max, units.qg_max))
+    limits = _through_links(network, limits)
     room = np.tile(_largest_injections(network, vm_max, across), 2)[balance]
     can_move = _can_move(plain)
     open_below, open_above = (side & can_move for side in opening(plain, limits, room))
@@ -53,12 +55,21 @@ def output_ranges(
 
     lower = np.maximum(limits.lower, -reach(limits.upper, open_above))
     upper = np.minimum(limits.upper, reach(-limits.lower, open_below))
+    lower, upper = _through_links(network, Interval(lower, upper))
     if (is_unbounded := np.isinf(lower) | np.isinf(upper)).any():
         raise CaseError(
-            f"gen row {np.tile(units.row, 2)[is_unbounded][0]}: it can trade unlimited "
+            f"{plain.generator_name(is_unbounded.argmax() % len(units))}: it can trade unlimited "
             "power with another generator at its bus, at a different cost, so no bound can be "
             "proved; give one of them finite limits"
         )
+    return Interval(lower, upper)
+
+
+def _through_links(network: EnclosedNetwork, limits: Interval) -> Interval:
+    terminals, implied = terminal_ranges(network, Interval(*map(enclosed, limits)))
+    lower, upper = limits.lower.copy(), limits.upper.copy()
+    lower[terminals] = np.maximum(lower[terminals], -ceiling(-implied.lower))
+    upper[terminals] = np.minimum(upper[terminals], ceiling(implied.upper))
     return Interval(lower, upper)
 
 
@@ -74,6 +85,7 @@ def _largest_injections(network: EnclosedNetwork, vm_max: Floats, across: Floats
     ):
         flow = ceiling(vm[near] * (np.abs(own) * vm[near] + np.abs(mutual) * vm[far]))
         flow = np.minimum(flow, ceiling(vm[near] * (series + np.abs(branches.charging) * vm[near])))
+        flow = np.minimum(flow, ceiling(vm[near] * branches.current_rate))
         limit = np.minimum(flow, network.plain.branches.rate)
         total = total + np.bincount(near, enclosed(limit), len(buses))
     return ceiling(total) * ROOM
@@ -88,11 +100,12 @@ def _sum_of_others(balance: Ints, values: Floats) -> Floats:
 
 
 def _can_move(network: Network) -> Mask:
-    """The outputs that no coupling holds, and whose slopes are numbers of the case, not sums."""
+    """The outputs that nothing ties to another, and whose costs `_best_values` can follow."""
     costs, coupled = network.costs, network.couplings.generator
     can_move = np.full(len(costs.linear), True)
     can_move[costs.piece_output] = costs.linear[costs.piece_output] == 0
     can_move[coupled] = can_move[len(network.generators) + coupled] = False
+    can_move[costs.above_quadratic] = can_move[np.flatnonzero(network.is_terminal)] = False
     return can_move
 
 

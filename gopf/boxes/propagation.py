@@ -6,7 +6,8 @@ from gopf.arrays import Floats, Ints
 from gopf.boxes.balance import balance_narrowings
 from gopf.boxes.box import Box, Interval, Kind, drop_of_ratio, drop_range
 from gopf.boxes.cycles import AngleTree
-from gopf.enclosures import highest, padded
+from gopf.boxes.links import terminal_ranges
+from gopf.enclosures import highest, nominal, padded
 from gopf.envelopes.arcs import keep_on_arc
 from gopf.network import Network
 
@@ -20,7 +21,7 @@ def propagate(network: Network, box: Box) -> Box:
     With an enclosed network and box that is proven, and the result lies within the plain one.
     """
     # Cycles come first, so that their tree is chosen from numbers that no rounding has touched.
-    for rule in (_cycles, _ratings, _drops_from_voltages, _balances, _voltages_from_drops):
+    for rule in (_cycles, _ratings, _drops_from_voltages, _balances, _links, _voltages_from_drops):
         if box.is_empty:
             break
         box = rule(network, box)
@@ -34,19 +35,21 @@ def _narrow(box: Box, kind: Kind, index: Ints, lower: Floats, upper: Floats) -> 
 def _ratings(network: Network, box: Box) -> Box:
     """`|S| <= rate` puts `V_far / V_near` within `rate / (|mutual| vm_near^2)` of `-own / mutual`.
 
+    `|I| <= rate` does the same with `vm_near` in place of its square.
     Seen from the origin, that disc spans an arc of angles and a range of magnitudes.
     """
     branches, pairs = network.branches, network.pairs
     y = branches.admittances
-    bus = np.concatenate([branches.bus_fr, branches.bus_to])
-    mutual = np.concatenate([y.ft, y.tf])
-    centre = -np.concatenate([y.ff, y.tt]) / mutual
-    distance = np.abs(centre)
+    end, rate, is_current, _ = branches.limits.select(~branches.limits.is_active)
+    bus = np.concatenate([branches.bus_fr, branches.bus_to])[end]
+    mutual = np.concatenate([y.ft, y.tf])[end]
+    centre = -np.concatenate([y.ff, y.tt])[end] / mutual
+    distance, least = np.abs(centre), box.vm.lower[bus]
     with np.errstate(divide="ignore"):
-        share = np.tile(branches.rate, 2) / (np.abs(mutual) * box.vm.lower[bus] ** 2) / distance
+        share = rate / (np.abs(mutual) * np.where(is_current, least, least**2)) / distance
     # A disc that reaches the origin, even within rounding, allows a far voltage of 0 at any angle.
     ends = np.flatnonzero(highest(padded(share, share, PROPAGATION_MARGIN)[1]) < 1)
-    pair, share, distance = np.tile(pairs.of_branch, 2)[ends], share[ends], distance[ends]
+    pair, share, distance = np.tile(pairs.of_branch, 2)[end[ends]], share[ends], distance[ends]
     is_reversed = bus[ends] != pairs.bus_fr[pair]
     direction, reach = np.angle(centre[ends]), np.arcsin(share)
     _, reach = padded(reach, reach, PROPAGATION_MARGIN)
@@ -54,6 +57,14 @@ def _ratings(network: Network, box: Box) -> Box:
     drop = drop_of_ratio(Interval(distance * (1 - share), distance * (1 + share)))
     box = _narrow(box, Kind.ANGLE, pair, *angle)
     return _narrow(box, Kind.DROP, pair, *drop.negated(is_reversed))
+
+
+def _links(network: Network, box: Box) -> Box:
+    if not len(network.links):
+        return box
+    terminals, (lower, upper) = terminal_ranges(network, box.output)
+    size = np.abs(nominal(lower)) + np.abs(nominal(upper))
+    return _narrow(box, Kind.OUTPUT, terminals, *padded(lower, upper, 1e-12 * size))
 
 
 def _cycles(network: Network, box: Box) -> Box:

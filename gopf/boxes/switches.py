@@ -55,6 +55,7 @@ def _largest_currents(network: EnclosedNetwork, box: Box, is_switch: Mask) -> Fl
         (branches.bus_to, branches.bus_fr, y.tt, y.tf),
     ):
         flow = ceiling(np.abs(own) * vm.upper[near] + np.abs(mutual) * vm.upper[far])
+        flow = np.minimum(flow, network.plain.branches.current_rate)
         flow = enclosed(np.minimum(flow, ceiling(branches.rate / vm.lower[near])))
         charging = np.abs(branches.charging) * vm.upper[near]
         total = total + np.bincount(near, np.where(is_switch, charging, flow), count)

@@ -68,12 +68,14 @@ def _one_balance(network: EnclosedNetwork, known: Floats) -> Floats:
 
 
 def _ratings(network: EnclosedNetwork, known: Floats) -> Floats:
-    """`|own| V^2 - V |mutual| V_far <= rate` at each branch end."""
+    """`|own| V^2 - V |mutual| V_far <= rate` at each branch end, or `<= current_rate V`."""
     branches, y = network.branches, network.branches.admittances
     bus, far = _ends(branches.bus_fr, branches.bus_to)
     pull = np.abs(np.concatenate([y.ft, y.tf])) * enclosed(known[far])
-    roots = _larger_root(np.abs(np.concatenate([y.ff, y.tt])), pull, np.tile(branches.rate, 2))
-    return _least_at(bus, roots, len(known))
+    own = np.abs(np.concatenate([y.ff, y.tt]))
+    roots = _larger_root(own, pull, np.tile(branches.rate, 2))
+    by_current = ceiling((pull + np.tile(branches.current_rate, 2)) / np.maximum(lowest(own), 0.0))
+    return _least_at(bus, np.minimum(roots, by_current), len(known))
 
 
 def _neighbours_balance(network: EnclosedNetwork, known: Floats) -> Floats:

@@ -58,7 +58,7 @@ class Equations:
         every = self._unpack(x)
         point = OperatingPoint(*(every[part] for part in (self._vm, self._va, self._pg, self._qg)))
         blocks = *self._power(point), *self._angles(point), self._couplings(point)
-        blocks += self._limits(every)
+        blocks += (self._links(point), *self._limits(every))
         starts = np.cumsum([0, *(len(block.values) for block in blocks)])
         terms = [
             (start + row, column, slope)
@@ -81,7 +81,11 @@ class Equations:
         return every
 
     def _power(self, point: OperatingPoint) -> tuple[_Block, ...]:
-        """The balances, and `(rate^2 - |S|^2) / (2 rate) >= 0` at each rated branch end."""
+        """The balances, and `(rate^2 - |S|^2) / (2 rate) >= 0` for each flow limit.
+
+        One on active power has `Re S` for `S`. One on current has `rate^2 vm^2`, which says the
+        same as `|I| <= rate` because every inequality, so also `vm >= 0`, is proven strictly.
+        """
         network, vm, va = self._network, point.vm, point.va
         buses, branches, y = network.buses, network.branches, network.branches.admittances
         near = np.concatenate([branches.bus_fr, branches.bus_to])
@@ -104,14 +108,15 @@ class Equations:
         active = [(row, column, slope.real) for row, column, slope in terms]
         reactive = [(row, column, slope.imag) for row, column, slope in terms]
 
-        rate = np.tile(branches.rate, 2)
-        rated = np.flatnonzero(np.isfinite(rate))
-        s, rate, rows = flow[rated], rate[rated], np.arange(len(rated))
+        rated, rate, is_current, is_active = branches.limits
+        s, rows = np.where(is_active, flow[rated].real + 0j, flow[rated]), np.arange(len(rated))
+        most, bus = np.where(is_current, rate * vm[near[rated]], rate), near[rated[is_current]]
         limits = [(rows, c[rated], -(s.conj() * slope[rated]).real / rate) for c, slope in slopes]
+        limits.append((rows[is_current], self._vm[bus], most[is_current]))
         return (
             _Block(surplus.real, True, [*active, (at, self._pg, np.ones(len(at)))]),
             _Block(surplus.imag, True, [*reactive, (at, self._qg, np.ones(len(at)))]),
-            _Block((rate**2 - s.real**2 - s.imag**2) / (2 * rate), False, limits),
+            _Block((most**2 - s.real**2 - s.imag**2) / (2 * rate), False, limits),
         )
 
     def _angles(self, point: OperatingPoint) -> tuple[_Block, ...]:
@@ -132,6 +137,13 @@ class Equations:
         terms = [(rows, self._pg[unit], -couplings.p_weight)]
         terms += [(rows, self._qg[unit], -couplings.q_weight)]
         return _Block(-coupling_excess(self._network, point), couplings.is_equality, terms)
+
+    def _links(self, point: OperatingPoint) -> _Block:
+        links = self._network.links
+        rows = np.arange(len(links))
+        terms = [(rows, self._pg[links.fr], links.gain)]
+        terms += [(rows, self._pg[links.to], np.ones(len(links)))]
+        return _Block(links.excess(point.pg), True, terms)
 
     def _limits(self, every: Floats) -> tuple[_Block, ...]:
         blocks = []

@@ -16,11 +16,12 @@ FIRST, SECOND = np.tril_indices(4)
 class Ends(Protocol):
     """An end lies at bus `near`, and its power depends on the four variables in its `columns`.
 
+    `end` is its place among the network's from ends and then to ends.
     Derivatives have one column an end.
     """
 
     near: Ints
-    rate: Floats
+    end: Ints
     columns: Ints
 
     def power(self, x: Floats) -> Complexes: ...
@@ -40,7 +41,7 @@ class LineEnds:
     def __init__(self, branches: Branches, which: Mask, at: Variables) -> None:
         y, fr, to = branches.admittances, branches.bus_fr[which], branches.bus_to[which]
         self.near, far = np.concatenate([fr, to]), np.concatenate([to, fr])
-        self.rate = np.tile(branches.rate[which], 2)
+        self.end: Ints = np.flatnonzero(np.tile(which, 2))
         self.columns = np.array([part[bus] for part in (at.va, at.vm) for bus in (self.near, far)])
         self._own = np.concatenate([y.ff[which], y.tt[which]]).conj()
         self._mutual = np.concatenate([y.ft[which], y.tf[which]]).conj()
@@ -85,7 +86,7 @@ class JoinedEnds:
     def __init__(self, parts: Sequence[Ends]) -> None:
         self._parts = parts
         self.near = np.hstack([part.near for part in parts])
-        self.rate = np.hstack([part.rate for part in parts])
+        self.end = np.hstack([part.end for part in parts])
         self.columns = np.hstack([part.columns for part in parts])
         self._cuts = np.cumsum([len(part.near) for part in parts[:-1]])
 

@@ -19,7 +19,8 @@ class LinearRows(NamedTuple):
 
 
 def linear_rows(network: Network, variables: Variables) -> LinearRows:
-    families = [family(network, variables) for family in (_angle_limits, _couplings, _cost_pieces)]
+    kinds = _angle_limits, _couplings, _links, _cost_pieces
+    families = [family(network, variables) for family in kinds]
     return LinearRows._make(np.concatenate(part, axis=-1) for part in zip(*families, strict=True))
 
 
@@ -45,6 +46,14 @@ def _couplings(network: Network, variables: Variables) -> LinearRows:
         np.where(couplings.is_equality, couplings.limit, -np.inf),
         couplings.limit,
     )
+
+
+def _links(network: Network, variables: Variables) -> LinearRows:
+    """`gain pg_fr + pg_to == -loss`."""
+    links = network.links
+    weights = np.array([links.gain, np.ones(len(links))])
+    columns = variables.pg[np.array([links.fr, links.to])]
+    return LinearRows(columns, weights, -links.loss, -links.loss)
 
 
 def _cost_pieces(network: Network, variables: Variables) -> LinearRows:

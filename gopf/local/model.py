@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gopf.arrays import Floats, Mask
+from gopf.arrays import Complexes, Floats, Mask
 from gopf.local.ends import FIRST, SECOND, Ends, JoinedEnds, LineEnds
 from gopf.local.linear import linear_rows
 from gopf.local.sparsity import Sparsity
@@ -17,7 +17,8 @@ class PolarModel:
     The rows are, with `S` the power that enters a branch at one end:
 
     - active, then reactive balance: `sum S + (gs - j bs) vm^2 - sum (pg + j qg) = -(pd + j qd)`;
-    - flow limits: `|S|^2 / (2 rate) <= rate / 2`, so that a small excess is in per unit;
+    - flow limits: `|S|^2 / (2 rate) <= rate / 2`, so that a small excess is in per unit.
+      One on active power has `Re S` for `S`, and one on current `rate vm^2 / 2` on the right;
     - the linear rows;
     - Ohm's law, real then imaginary, for the branches in `is_switch`.
     """
@@ -30,14 +31,17 @@ class PolarModel:
         self._switches = Switches(network.branches, is_switch, variables) if count else None
         self._ends = ends = JoinedEnds([ends, self._switches]) if self._switches else ends
         self._linear = linear = linear_rows(network, variables)
-        self._rated = np.flatnonzero(np.isfinite(ends.rate))
-        self._rate = ends.rate[self._rated]
+        self._limits = limits = network.branches.limits
+        self._rated, self._rate = np.argsort(ends.end)[limits.end], limits.rate
+        self._current_vm = variables.vm[ends.near[self._rated[limits.is_current]]]
+        self._current_rate = limits.rate[limits.is_current]
 
         buses = network.buses
         unbounded = np.full(len(self._rate), -np.inf)
         laws = np.zeros(2 * count)
         self.lower = np.concatenate([-buses.pd, -buses.qd, unbounded, linear.lower, laws])
-        self.upper = np.concatenate([-buses.pd, -buses.qd, self._rate / 2, linear.upper, laws])
+        ceiling = np.where(limits.is_current, 0.0, self._rate / 2)
+        self.upper = np.concatenate([-buses.pd, -buses.qd, ceiling, linear.upper, laws])
         sizes = [len(buses), len(buses), len(self._rate), len(linear.lower)]
         rows = np.split(np.arange(len(self.lower)), np.cumsum(sizes))
         self._p_rows, self._q_rows, self._flow_rows, self._linear_rows, law_rows = rows
@@ -66,13 +70,13 @@ class PolarModel:
         """The cost less its constant terms."""
         at, costs = self.variables, self.network.costs
         outputs = x[at.outputs]
-        polynomial = (costs.quadratic * outputs + costs.linear) @ outputs
+        polynomial = (costs.leading(outputs) * outputs + costs.linear) @ outputs
         return float(polynomial + at.epigraph_unit @ x[at.epigraph])
 
     def gradient(self, x: Floats) -> Floats:
         at, costs = self.variables, self.network.costs
         gradient = np.zeros(at.count)
-        gradient[at.outputs] = 2 * costs.quadratic * x[at.outputs] + costs.linear
+        gradient[at.outputs] = costs.slopes(x[at.outputs])
         gradient[at.epigraph] = at.epigraph_unit
         return gradient
 
@@ -82,11 +86,17 @@ class PolarModel:
         drawn = (buses.gs - 1j * buses.bs) * x[at.vm] ** 2
         np.add.at(drawn, self._ends.near, power)
         np.subtract.at(drawn, self.network.generators.bus, x[at.pg] + 1j * x[at.qg])
-        rated = power[self._rated]
+        rated = self._limited(power)
         flow = (rated.real**2 + rated.imag**2) / (2 * self._rate)
+        flow[self._limits.is_current] -= self._current_rate / 2 * x[self._current_vm] ** 2
         sums = (linear.weights * x[linear.columns]).sum(axis=0)
         law = self._switches.law(x) if self._switches else np.zeros(0)
         return np.concatenate([drawn.real, drawn.imag, flow, sums, law.real, law.imag])
+
+    def _limited(self, by_end: Complexes) -> Complexes:
+        """The part of a power, or of its slopes, that each flow limit counts."""
+        rated = by_end[..., self._rated]
+        return np.where(self._limits.is_active, rated.real, rated)
 
     def _jacobian_sparsity(self) -> Sparsity:
         at, near, bus = self.variables, self._ends.near, self.network.generators.bus
@@ -97,6 +107,7 @@ class PolarModel:
             (self._q_rows, at.vm),
             (np.concatenate([self._p_rows[bus], self._q_rows[bus]]), at.outputs),
             (self._flow_rows, self._ends.columns[:, self._rated]),
+            (self._flow_rows[self._limits.is_current], self._current_vm),
             (self._linear_rows, self._linear.columns),
         ]
         if self._switches:
@@ -104,7 +115,7 @@ class PolarModel:
         return Sparsity(blocks, at.count)
 
     def jacobian(self, x: Floats) -> Floats:
-        at, buses, rated = self.variables, self.network.buses, self._rated
+        at, buses = self.variables, self.network.buses
         vm, power, slope = x[at.vm], self._ends.power(x), self._ends.slope(x)
         blocks = [
             slope.real,
@@ -112,7 +123,8 @@ class PolarModel:
             2 * buses.gs * vm,
             -2 * buses.bs * vm,
             -np.ones(len(at.outputs)),
-            (power[rated].conj() * slope[:, rated]).real / self._rate,
+            (self._limited(power).conj() * self._limited(slope)).real / self._rate,
+            -self._current_rate * x[self._current_vm],
             self._linear.weights,
         ]
         if self._switches:
@@ -123,7 +135,9 @@ class PolarModel:
     def _hessian_sparsity(self) -> Sparsity:
         at = self.variables
         pairs = [(self._ends.columns[FIRST], self._ends.columns[SECOND])]
-        pairs += [(at.vm, at.vm), (at.outputs, at.outputs)]
+        pairs += [(at.vm, at.vm), (at.outputs, at.outputs), (self._current_vm, self._current_vm)]
+        rated = self._ends.columns[:, self._rated]
+        pairs.append((rated[FIRST], rated[SECOND]))
         if self._switches:
             pairs.append(self._switches.law_pairs)
         return Sparsity([(np.maximum(*pair), np.minimum(*pair)) for pair in pairs], at.count)
@@ -136,14 +150,16 @@ class PolarModel:
 
         # The Hessian of |S|^2 / 2 is Re(conj(S) S'') + Re(conj(S') S'^T).
         weight = price[ends.near]
-        weight[rated] += congestion * ends.power(x)[rated]
+        np.add.at(weight, rated, congestion * self._limited(ends.power(x)))
         by_end = ends.curvature(x, weight)
-        slope = ends.slope(x)[:, rated]
-        by_end[:, rated] += congestion * (slope[FIRST].conj() * slope[SECOND]).real
+        slope = self._limited(ends.slope(x))
+        by_limit = congestion * (slope[FIRST].conj() * slope[SECOND]).real
 
         by_shunt = 2 * (price.real * buses.gs - price.imag * buses.bs)
-        by_cost = cost_factor * (2 * self.network.costs.quadratic + self.damping)
-        blocks = [by_end, by_shunt, by_cost]
+        curvatures = self.network.costs.curvatures(x[self.variables.outputs])
+        by_cost = cost_factor * (curvatures + self.damping)
+        by_current = -multipliers[self._flow_rows][self._limits.is_current] * self._current_rate
+        blocks = [by_end, by_shunt, by_cost, by_current, by_limit]
         if self._switches:
             real, imaginary = multipliers[self._law_rows]
             blocks.append(self._switches.law_curvature(x, real + 1j * imaginary))

@@ -60,6 +60,7 @@ class LocalSolver:
         with np.errstate(all="ignore"):
             admittance = np.abs(network.branches.admittances.ft)
             is_switch = admittance > SWITCH_ADMITTANCE * typical_power(network)
+            is_switch &= network.branches.is_simple
             # A loop of switches leaves their currents almost open; the plain model may then do.
             choices = [is_switch, None] if is_switch.any() else [None]
             self._formulations = [_Formulation(PolarModel(network, which)) for which in choices]

@@ -111,6 +111,8 @@ def _dispatch(network: Network, share: Floats) -> Floats:
     is_far = generators.pg_min < -reach(network)
     low = np.where(is_far, np.minimum(0, generators.pg_max), generators.pg_min)
     high = np.clip(np.abs(load).sum() - low[low < 0].sum(), low, generators.pg_max)
+    idle = np.clip(0.0, generators.pg_min, generators.pg_max)
+    low, high = np.where(network.is_terminal, idle, [low, high])
     offer = share * (high - low)
     needed = np.bincount(island, load, count) - np.bincount(home, low, count)
     offered = np.bincount(home, offer, count)

@@ -21,7 +21,8 @@ class Switches:
 
     def __init__(self, branches: Branches, which: Mask, at: Variables) -> None:
         fr, to = branches.bus_fr[which], branches.bus_to[which]
-        self.near, self.rate = np.concatenate([fr, to]), np.tile(branches.rate[which], 2)
+        self.near = np.concatenate([fr, to])
+        self.end: Ints = np.flatnonzero(np.tile(which, 2))
         self._own_columns = np.array([at.vm[fr], at.vm[to], *at.currents.reshape(2, -1)])
         self.columns = np.tile(self._own_columns, 2)
         self.law_columns = np.array([at.va[fr], at.va[to], *self._own_columns])

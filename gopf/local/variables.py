@@ -60,4 +60,5 @@ class Variables:
 
 def _equalities(network: Network) -> int:
     fixed_angles = network.pairs.angle_min == network.pairs.angle_max
-    return 2 * len(network.buses) + int(network.couplings.is_equality.sum() + fixed_angles.sum())
+    linear = network.couplings.is_equality.sum() + fixed_angles.sum() + len(network.links)
+    return 2 * len(network.buses) + int(linear)

@@ -1,14 +1,8 @@
 """The immutable per-unit network, an operating point of it, and the AC feasibility check."""
 
-from gopf.network.model import (
-    Branches,
-    Buses,
-    Costs,
-    Couplings,
-    Generators,
-    Network,
-    Pairs,
-)
+from gopf.network.branches import Branches
+from gopf.network.costs import Costs
+from gopf.network.model import Buses, Couplings, Generators, Links, Network, Pairs
 from gopf.network.point import OperatingPoint
 
 __all__ = [
@@ -17,6 +11,7 @@ __all__ = [
     "Costs",
     "Couplings",
     "Generators",
+    "Links",
     "Network",
     "OperatingPoint",
     "Pairs",

@@ -31,9 +31,11 @@ def violations(network: Network, point: OperatingPoint) -> dict[str, float]:
         "active limit": _outside(point.pg, generators.pg_min, generators.pg_max),
         "reactive limit": _outside(point.qg, generators.qg_min, generators.qg_max),
         "capability": _above(np.where(network.couplings.is_equality, np.abs(coupling), coupling)),
-        "flow limit": _above(np.abs(flow), np.tile(branches.rate, 2)),
+        "flow limit": _above(point.loadings(network), branches.limits.rate),
         "angle limit": _outside(angle, branches.angle_min, branches.angle_max),
     }
+    if len(network.links):
+        excess["DC line's balance"] = _above(np.abs(network.links.excess(point.pg)))
     return {
         kind: np.inf if np.isnan(values).any() else float(values.max(initial=0.0))
         for kind, values in excess.items()

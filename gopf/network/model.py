@@ -1,35 +1,22 @@
 """The network as read-only arrays: elements in service only, per unit and radians."""
 
 import hashlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from gopf.arrays import Complexes, Floats, Ints, Mask
-from gopf.enclosures import is_enclosed, nominal, totals
+from gopf.enclosures import nominal, totals
+from gopf.network.branches import Branches
+from gopf.network.costs import Costs
 from gopf.network.graph import components
 from gopf.network.scaling import Scaling
+from gopf.network.table import Table
 
 
 @dataclass(frozen=True, eq=False)
-class _Table:
-    """Columns of equal length, which cannot be written to."""
-
-    def __post_init__(self) -> None:
-        for column in fields(self):
-            if not is_enclosed(values := getattr(self, column.name)):
-                values = np.array(values)
-                values.setflags(write=False)
-                object.__setattr__(self, column.name, values)
-
-    def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
-
-
-@dataclass(frozen=True, eq=False)
-class Buses(_Table):
+class Buses(Table):
     """`vm_min` is at least 0; `vm_max` may be infinite.
 
     The angle of a reference bus is fixed at its `va_start`. Every island has at least one.
@@ -48,8 +35,11 @@ class Buses(_Table):
 
 
 @dataclass(frozen=True, eq=False)
-class Generators(_Table):
-    """`row` counts the file's rows from 1; `bus` indexes `Buses`. Limits may be infinite."""
+class Generators(Table):
+    """`row` counts the file's rows from 1; `bus` indexes `Buses`. Limits may be infinite.
+
+    The terminals of DC lines come last, with rows that go on from the file's last one.
+    """
 
     row: Ints
     bus: Ints
@@ -61,76 +51,8 @@ class Generators(_Table):
     qg_start: Floats
 
 
-class Admittances(NamedTuple):
-    """`I_fr = ff V_fr + ft V_to` and `I_to = tf V_fr + tt V_to`."""
-
-    ff: Complexes
-    ft: Complexes
-    tf: Complexes
-    tt: Complexes
-
-
 @dataclass(frozen=True, eq=False)
-class Branches(_Table):
-    """Pi models behind an ideal transformer at the from end, between two different buses.
-
-    `rate` is infinite without a flow limit. `angle_min` and `angle_max` bound `va_fr - va_to`;
-    both are finite, or both infinite.
-    """
-
-    row: Ints
-    bus_fr: Ints
-    bus_to: Ints
-    r: Floats
-    x: Floats
-    charging: Floats
-    tap: Floats
-    shift: Floats
-    rate: Floats
-    angle_min: Floats
-    angle_max: Floats
-
-    @cached_property
-    def admittances(self) -> Admittances:
-        series = 1 / (self.r + 1j * self.x)
-        ratio: Complexes = self.tap * np.exp(1j * self.shift)
-        own: Complexes = series + 0.5j * self.charging
-        return Admittances(own / self.tap**2, -series / ratio.conj(), -series / ratio, own)
-
-
-@dataclass(frozen=True, eq=False)
-class Costs(_Table):
-    """Convex costs per hour of the *outputs*: every `pg`, then every `qg`, in per unit.
-
-    Output `i` costs `quadratic[i] y^2 + linear[i] y + constant[i]`, plus the largest
-    `piece_slope y + piece_intercept` among the pieces whose `piece_output` is `i`, if it has any.
-    """
-
-    quadratic: Floats
-    linear: Floats
-    constant: Floats
-    piece_output: Ints
-    piece_slope: Floats
-    piece_intercept: Floats
-
-    def total(self, outputs: Floats) -> float:
-        polynomial = (self.quadratic * outputs + self.linear) * outputs + self.constant
-        lines = self.piece_slope * outputs[self.piece_output] + self.piece_intercept
-        total = polynomial.sum() + lines[self.pieces].max(axis=1).sum()
-        return total if is_enclosed(total) else float(total)
-
-    @cached_property
-    def pieces(self) -> Ints:
-        """A row for each output that has pieces: their indices, the last repeated to fill it."""
-        order = np.argsort(self.piece_output, kind="stable")
-        _, first, count = np.unique(self.piece_output[order], return_index=True, return_counts=True)
-        return order[
-            first[:, None] + np.minimum(np.arange(count.max(initial=1)), count[:, None] - 1)
-        ]
-
-
-@dataclass(frozen=True, eq=False)
-class Couplings(_Table):
+class Couplings(Table):
     """Rows `p_weight pg + q_weight qg <= limit` on one generator each, `==` where `is_equality`.
 
     Capability curves are inequalities; the power factor of a dispatchable load is an equality.
@@ -145,7 +67,29 @@ class Couplings(_Table):
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs(_Table):
+class Links(Table):
+    """DC lines, each between two generators: `gain pg[fr] + pg[to] + loss = 0`, with `gain > 0`.
+
+    `row` counts the rows of the file's `dcline` from 1.
+    """
+
+    row: Ints
+    fr: Ints
+    to: Ints
+    gain: Floats
+    loss: Floats
+
+    @staticmethod
+    def none() -> "Links":
+        indices = np.zeros(0, int)
+        return Links(indices, indices, indices, np.zeros(0), np.zeros(0))
+
+    def excess(self, pg: Floats) -> Floats:
+        return self.gain * pg[self.fr] + pg[self.to] + self.loss
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs(Table):
     """The pairs of buses joined by at least one branch, oriented like the first such branch.
 
     The angle limits are the tightest among a pair's branches, and infinite if none has any.
@@ -173,6 +117,18 @@ class Network:
     branches: Branches
     costs: Costs
     couplings: Couplings
+    links: Links = field(default_factory=Links.none, kw_only=True)
+
+    @cached_property
+    def is_terminal(self) -> Mask:
+        """The generators that stand for an end of a DC line."""
+        return np.isin(np.arange(len(self.generators)), [self.links.fr, self.links.to])
+
+    def generator_name(self, index: int | np.integer) -> str:
+        """Where the case defines it."""
+        if (is_end := (self.links.fr == index) | (self.links.to == index)).any():
+            return f"dcline row {self.links.row[is_end][0]}"
+        return f"gen row {self.generators.row[index]}"
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -245,9 +201,15 @@ class Network:
         """SHA-256 of the problem: comments, layout and starting values do not change it."""
         digest = hashlib.sha256(np.array(self.base_mva, "<f8").tobytes())
         columns = [self.buses.va_start[self.buses.is_reference]]
-        for table in (self.buses, self.generators, self.branches, self.costs, self.couplings):
-            names = [column.name for column in fields(table)]
-            columns += [getattr(table, name) for name in names if not name.endswith("_start")]
+        tables = [self.buses, self.generators, self.branches, self.costs, self.couplings]
+        # What a case lacks leaves no trace, so that stored digests stay valid as the model grows.
+        for table in tables + [self.links] * bool(len(self.links)):
+            for column in fields(table):
+                values = getattr(table, column.name)
+                if "absent" not in column.metadata:
+                    columns += [] if column.name.endswith("_start") else [values]
+                elif (values != column.metadata["absent"]).any():
+                    columns += [np.frombuffer(column.name.encode(), np.uint8), values]
         for values in columns:
             # Adding zero turns -0.0 into 0.0.
             digest.update(np.append(values + 0.0, len(values)).astype("<f8").tobytes())

@@ -30,7 +30,30 @@ class OperatingPoint:
         return network.costs.total(self.outputs)
 
     def flows(self, network: Network) -> tuple[Complexes, Complexes]:
-        """The complex power that enters each branch at its from end and at its to end.
+        """The complex power that enters each branch at its from end and at its to end."""
+        branches, (at_fr, at_to) = network.branches, self._per_volt(network)
+        return self.vm[branches.bus_fr] / branches.tap * at_fr, self.vm[branches.bus_to] * at_to
+
+    def losses(self, network: Network) -> float:
+        """The active power that the branches and DC lines consume."""
+        return float(np.sum(self.flows(network)).real - self.pg[network.is_terminal].sum())
+
+    def dc_flows(self, network: Network) -> Floats:
+        """Of each DC line: the power that it takes, what it delivers, and `qg` at the two ends."""
+        fr, to = network.links.fr, network.links.to
+        return np.array([-self.pg[fr], self.pg[to], self.qg[fr], self.qg[to]])
+
+    def loadings(self, network: Network) -> Floats:
+        """The magnitude that each of `network.branches.limits` bounds."""
+        branches, limits = network.branches, network.branches.limits
+        at_fr, at_to = self._per_volt(network)
+        current = np.concatenate([at_fr / branches.tap, at_to])[limits.end]
+        flow = np.concatenate(self.flows(network))[limits.end]
+        power = np.where(limits.is_active, np.abs(flow.real), np.abs(flow))
+        return np.where(limits.is_current, np.abs(current), power)
+
+    def _per_volt(self, network: Network) -> tuple[Complexes, Complexes]:
+        """The power at each end of the pi model, divided by the magnitude of the voltage there.
 
         Written for the voltage across the series impedance, which a stiff branch does not cancel.
         """
@@ -38,8 +61,8 @@ class OperatingPoint:
         near, far = self.vm[branches.bus_fr] / branches.tap, self.vm[branches.bus_to]
         angle = self.va[branches.bus_fr] - self.va[branches.bus_to] - branches.shift
         sag, sine = 2 * np.sin(angle / 2) ** 2, np.sin(angle)
-        impedance, charging = branches.r - 1j * branches.x, 0.5j * branches.charging
+        z_fr, z_to, y_fr, y_to = (part.conj() for part in (*branches.impedances, *branches.shunts))
         return (
-            near * ((near - far + far * (sag - 1j * sine)) / impedance - charging * near),
-            far * ((far - near + near * (sag + 1j * sine)) / impedance - charging * far),
+            (near - far + far * (sag - 1j * sine)) / z_fr + y_fr * near,
+            (far - near + near * (sag + 1j * sine)) / z_to + y_to * far,
         )

@@ -38,15 +38,16 @@ class Scaling:
             capacity = np.inf
             if len(branches):
                 y = np.abs(branches.admittances.ft)
-                capacity = np.minimum(branches.rate, y).clip(max=np.median(y)).sum()
+                rates = branches.rate, branches.current_rate, branches.active_rate
+                capacity = np.min([*rates, y], axis=0).clip(max=np.median(y)).sum()
             power = float(np.clip(max(fixed, min(traded, capacity)) or 1.0, 1e-9, _UNLIMITED))
         return Scaling(power, _SWITCH_FROM * power)
 
     def switches(self, network: Network) -> Mask:
-        """The branches that are written as switches. A transformer never is."""
+        """The branches that are written as switches. Only a plain line can be."""
         branches = network.plain.branches
         is_stiff = np.hypot(branches.r, branches.x) * self.switch_admittance < 1
-        return is_stiff & (branches.tap == 1) & (branches.shift == 0)
+        return is_stiff & (branches.tap == 1) & (branches.shift == 0) & branches.is_simple
 
 
 def merit_order(network: Network) -> Floats:
@@ -55,8 +56,9 @@ def merit_order(network: Network) -> Floats:
     count = len(units)
     pieces = np.bincount(costs.piece_output, minlength=count)[:count].clip(1)
     slope = np.bincount(costs.piece_output, costs.piece_slope, count)[:count] / pieces
-    slope, curvature = slope + costs.linear[:count], 2 * costs.quadratic[:count]
+    slope, curvature = slope + costs.linear[:count], 2 * costs.quadratic[:count].clip(0)
     lower, upper = np.clip([units.pg_min, units.pg_max], -_UNLIMITED, _UNLIMITED)
+    lower, upper = np.where(network.is_terminal, 0.0, [lower, upper])
     demand = (buses.pd + buses.gs).sum()
 
     def supply(price: float) -> Floats:

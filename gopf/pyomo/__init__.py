@@ -1,6 +1,7 @@
 """The AC model and its relaxations as Pyomo models, in per unit and radians.
 
-Buses are indexed by their id, and generators and branches by their row in the case file.
+Buses are indexed by their id, and generators and branches by their row in the case file. The
+terminals of DC lines are generators whose rows follow the file's: all from ends, then all to ends.
 """
 
 from importlib.util import find_spec

@@ -22,7 +22,7 @@ _CLEAR_OF_RATING = 0.9
 
 
 class BranchEnds(NamedTuple):
-    """All from ends, then all to ends. `I = own V_bus + mutual V_far`."""
+    """All from ends, then all to ends. `I = own V_bus + mutual V_far`, and `|S| <= rate`."""
 
     bus: Ints
     far: Ints

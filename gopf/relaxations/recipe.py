@@ -79,8 +79,11 @@ def state_problem(model: Model, relaxation: Relaxation) -> Model:
         dispatch.generation_cost,
         dispatch.power_balance,
         dispatch.capability,
+        dispatch.dc_lines,
         relaxation,
         dispatch.flow_limits,
+        dispatch.current_ratings,
+        dispatch.active_ratings,
     ):
         family(model)
     return model

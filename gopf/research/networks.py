@@ -1,22 +1,49 @@
 """Small random networks that have every feature a relaxation could get wrong."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from gopf.arrays import Floats, Ints
-from gopf.network import Branches, Buses, Costs, Couplings, Generators, Network
+from gopf.network import Branches, Buses, Costs, Couplings, Generators, Links, Network
 
 
 def random_network(rng: np.random.Generator) -> Network:
     """A meshed network of 4 to 8 buses. It need not be feasible; `draw_sample` sees to that."""
     count = int(rng.integers(4, 9))
     generator_bus = np.append(0, rng.integers(0, count, 2))
-    return Network(
+    network = Network(
         100.0,
         _buses(rng, count),
         _generators(rng, generator_bus),
         _branches(rng, count),
         _costs(rng, len(generator_bus)),
         _couplings(rng),
+    )
+    (apart,) = rng.spawn(1)
+    return _beyond_matpower(apart, network) if apart.random() < 0.5 else network
+
+
+def _beyond_matpower(rng: np.random.Generator, network: Network) -> Network:
+    """Adds other kinds of flow limit, uneven branches, a DC line and a cost of degree 3 to 5."""
+    branches, count = network.branches, len(network.branches)
+    sizes = dict.fromkeys(("r_asym", "x_asym"), np.abs(branches.x))
+    sizes |= dict.fromkeys(("conductance", "g_asym", "b_asym"), np.full(count, 0.2))
+    columns: dict[str, Any] = {
+        name: _sometimes(rng, 0.3, size * rng.uniform(-0.5, 0.5, count))
+        for name, size in sizes.items()
+    }
+    for name in ("current_rate", "active_rate"):
+        columns[name] = _sometimes(rng, 0.4, np.ones(count), np.inf)
+    higher = np.zeros((len(network.costs), rng.integers(1, 4)))
+    higher[0] = rng.uniform(-20, 50, higher.shape[1])
+    one = np.ones(1, int)
+    return replace(
+        network,
+        branches=replace(branches, **columns),
+        costs=replace(network.costs, higher=higher),
+        links=Links(row=one, fr=one, to=2 * one, gain=rng.uniform(0.8, 1, 1), loss=np.zeros(1)),
     )
 
 

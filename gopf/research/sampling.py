@@ -31,8 +31,9 @@ class Sample(NamedTuple):
 def draw_sample(network: Network, rng: np.random.Generator) -> Sample:
     """A random point, a copy of the network for which it is feasible, and a box around it.
 
-    Loads, ratings, reference angles and the limits of couplings are replaced. Limits on voltages
-    and angles are widened where the point needs it. A bus that injects nothing stays so if it can.
+    Loads, ratings, reference angles, the limits of couplings and the fixed losses of DC lines are
+    replaced. Limits on voltages and angles are widened where the point needs it. A bus that
+    injects nothing stays so if it can.
     """
     limits = _limits(network)
     vm, va = _within(rng, _finite(limits.vm)), _angles(network, rng)
@@ -121,9 +122,16 @@ def _fit_loads(network: Network, point: OperatingPoint, is_idle: Mask) -> Networ
 def _fit_limits(network: Network, point: OperatingPoint, rng: np.random.Generator) -> Network:
     """Half of the ratings and couplings bind."""
     buses, branches, couplings = network.buses, network.branches, network.couplings
+    links = network.links
     angle = point.va[branches.bus_fr] - point.va[branches.bus_to]
-    flow = np.abs(point.flows(network)).max(axis=0, initial=1e-3)
-    rate = flow * (1 + rng.uniform(-1, 1, len(branches)).clip(0))
+    flow = np.array(point.flows(network))
+    fr, to = (point.vm * np.exp(1j * point.va))[np.array([branches.bus_fr, branches.bus_to])]
+    y = branches.admittances
+    current = np.array([y.ff * fr + y.ft * to, y.tf * fr + y.tt * to])
+    room, rates = 1 + rng.uniform(-1, 1, len(branches)).clip(0), {}
+    for name, limited in ("rate", flow), ("current_rate", current), ("active_rate", flow.real):
+        rate = np.abs(limited).max(axis=0, initial=1e-3) * room
+        rates[name] = np.where(np.isinf(getattr(branches, name)), np.inf, rate)
     coupled = couplings.p_weight * point.pg[couplings.generator]
     coupled = coupled + couplings.q_weight * point.qg[couplings.generator]
     slack = rng.uniform(-1, 1, len(couplings)).clip(0) * ~couplings.is_equality
@@ -137,11 +145,12 @@ def _fit_limits(network: Network, point: OperatingPoint, rng: np.random.Generato
         ),
         branches=replace(
             branches,
-            rate=np.where(np.isinf(branches.rate), np.inf, rate),
+            **rates,
             angle_min=np.minimum(branches.angle_min, angle),
             angle_max=np.maximum(branches.angle_max, angle),
         ),
         couplings=replace(couplings, limit=coupled + slack),
+        links=replace(links, loss=links.loss - links.excess(point.pg)),
     )
 
 

@@ -24,7 +24,7 @@ def scale_of(network: Network, point: OperatingPoint | None) -> Scale:
         outputs = np.concatenate([pg, np.zeros(len(pg))])
     else:
         outputs = point.outputs
-    slopes = np.abs(np.append(2 * costs.quadratic * outputs + costs.linear, costs.piece_slope))
+    slopes = np.abs(np.append(costs.slopes(outputs), costs.piece_slope))
     steepest = slopes.max(initial=0.0) or 2 * costs.quadratic.max(initial=0.0) * power or 1.0
     price = np.abs(costs.total(outputs) - costs.total(0 * outputs)) / power
     if point is not None and point.price_p is not None and point.price_q is not None:

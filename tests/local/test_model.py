@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from network.samples import every_feature
+from network.samples import beyond_matpower, every_feature
 from scipy.sparse import coo_array
 
 from gopf.local.model import PolarModel
@@ -22,9 +22,18 @@ def jacobian(model, x):
     return dense(model.jacobian_sparsity, model.jacobian(x), (len(model.lower), len(x)))
 
 
-@pytest.fixture(params=[[], [0, 1, 3]], ids=["lines", "switches"])
+@pytest.fixture(
+    params=[
+        (every_feature, []),
+        (every_feature, [0, 1, 3]),
+        (beyond_matpower, []),
+        (beyond_matpower, [2]),
+    ],
+    ids=["lines", "switches", "other limits", "other limits on a switch"],
+)
 def model(request):
-    return PolarModel(every_feature(), np.isin(np.arange(6), request.param))
+    network = request.param[0]()
+    return PolarModel(network, np.isin(np.arange(len(network.branches)), request.param[1]))
 
 
 @pytest.fixture(params=range(3))
@@ -53,5 +62,6 @@ def test_hessian_is_the_lower_triangle_of_finite_differences(model, x):
 def test_objective_of_a_packed_point_is_its_cost(model, output):
     network = model.network
     pg = np.clip(output, network.generators.pg_min, network.generators.pg_max)
-    point = OperatingPoint(np.ones(6), np.zeros(6), pg, np.full(6, output - 0.5))
+    count = len(network.buses)
+    point = OperatingPoint(np.ones(count), np.zeros(count), pg, np.full(len(pg), output - 0.5))
     assert model.objective(model.variables.pack(point)) == pytest.approx(point.cost(network))

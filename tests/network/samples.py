@@ -4,15 +4,17 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from gopf.network import Branches, Buses, Costs, Couplings, Generators, Network
+from gopf.network import Branches, Buses, Costs, Couplings, Generators, Links, Network
 
 INF = np.inf
-INTEGERS = {"id", "row", "bus", "bus_fr", "bus_to", "generator"}
+INTEGERS = {"id", "row", "bus", "bus_fr", "bus_to", "generator", "fr", "to"}
 
 
 def table(kind, rows, **defaults):
     """One dictionary a row. A column that neither it nor `defaults` gives is zero."""
     columns = {}
+    absent = {c.name: c.metadata["absent"] for c in fields(kind) if c.metadata}
+    defaults = absent | defaults
     for name in (column.name for column in fields(kind)):
         dtype = int if name in INTEGERS else bool if name.startswith("is_") else float
         values = [
@@ -94,6 +96,29 @@ def every_feature():
         ],
         pieces=[(1, 1200, 0), (1, 2200, -500), (10, -40, 0), (10, 40, 0)],
     )
+
+
+def beyond_matpower():
+    """Limits on current and active power, uneven branches, a DC line and a quartic cost."""
+    network = build(
+        buses=[{"is_reference": True}, {"pd": 0.6, "qd": 0.2}, {"pd": 1.0, "qd": 0.3}, {"pd": 0.2}],
+        generators=[
+            {"bus": 0, "linear": 1000, "quadratic": 400},
+            {"bus": 2, "linear": 4000},
+            {"bus": 0, "pg_min": -0.3, "pg_max": 0, "qg_min": -0.1, "qg_max": 0.1},
+            {"bus": 3, "pg_min": -INF, "pg_max": INF, "qg_min": -0.1, "qg_max": 0.1},
+        ],
+        branches=[
+            line(0, 1, tap=1.03, current_rate=0.55, rate=2, conductance=0.02, g_asym=0.01),
+            line(1, 2, r_asym=0.01, x_asym=-0.02, charging=0.05, b_asym=0.04),
+            line(2, 0, active_rate=0.5, current_rate=3),
+            line(2, 3, current_rate=1),
+        ],
+    )
+    higher = np.zeros((8, 2))
+    higher[0] = -60, 30
+    links = table(Links, [{"fr": 2, "to": 3, "gain": 0.97, "loss": 0.01}])
+    return replace(network, costs=replace(network.costs, higher=higher), links=links)
 
 
 def two_optima():

@@ -2,7 +2,9 @@ from dataclasses import fields, replace
 
 import numpy as np
 import pytest
-from network.samples import build, changed, every_feature, line
+from network.samples import beyond_matpower, build, changed, every_feature, line
+
+from gopf.network import Links
 
 BUSES = [{"is_reference": True}, {}, {}]
 
@@ -44,7 +46,7 @@ PROBLEM_COLUMNS = [
     (part, column.name)
     for part in ("buses", "generators", "branches", "costs", "couplings")
     for column in fields(getattr(every_feature(), part))
-    if not column.name.endswith("_start")
+    if not column.name.endswith("_start") and column.name != "higher"
 ]
 
 
@@ -53,6 +55,14 @@ def test_the_digest_covers_every_column_of_the_problem(part, column):
     network = every_feature()
     other = 0 if getattr(getattr(network, part), column)[0] else 1
     assert changed(network, part, column, 0, other).digest != network.digest
+
+
+@pytest.mark.parametrize(
+    ("part", "column"), [("costs", "higher"), *(("links", c.name) for c in fields(Links))]
+)
+def test_the_digest_covers_higher_costs_and_dc_lines(part, column):
+    network = beyond_matpower()
+    assert changed(network, part, column, 0, 7).digest != network.digest
 
 
 def test_the_digest_covers_the_base_and_reference_angles():

@@ -1,7 +1,7 @@
 """Networks on which something degenerates, and samples of true AC points."""
 
 import numpy as np
-from network.samples import INF, build, every_feature, line, two_optima
+from network.samples import INF, beyond_matpower, build, every_feature, line, two_optima
 
 from gopf.research.networks import random_network
 from gopf.research.sampling import draw_sample
@@ -62,6 +62,7 @@ AWKWARD = {
         [line(0, 1)],
     ),
     "every feature": every_feature(),
+    "beyond MATPOWER": beyond_matpower(),
     "two optima": two_optima(),
 }
 

@@ -2,31 +2,34 @@
 
 import numpy as np
 
+from gopf.arrays import Ints
 from gopf.conic import Affine
 from gopf.enclosures import nominal, padded
 from gopf.envelopes.arcs import product_range
+from gopf.relaxations.families.polynomials import polynomial_costs
 from gopf.relaxations.model import Model
 
 
 def generation_cost(model: Model) -> None:
-    """`cost = sum c2 y^2 + c1 y + c0 + max(pieces)`, with an epigraph for each nonlinear term."""
+    """`cost = sum polynomial(y) + max(pieces)`, with an epigraph for each nonlinear term."""
     costs, plain = model.network.costs, model.network.plain.costs
     parts = [model.cost, costs.linear * model.output + costs.constant]
-    if plain.quadratic.any():
-        parts.append(_quadratic_costs(model))
+    if len(curved := np.setdiff1d(np.flatnonzero(plain.quadratic), plain.above_quadratic)):
+        parts.append(_quadratic_costs(model, curved))
+    if len(plain.above_quadratic):
+        parts.append(polynomial_costs(model))
     if len(plain.piece_output):
         parts.append(_piecewise_costs(model))
     terms = Affine.concatenate(parts)
     model.cost = terms.sum_runs(len(terms))
 
 
-def _quadratic_costs(model: Model) -> Affine:
+def _quadratic_costs(model: Model, curved: Ints) -> Affine:
     """Squares are taken about the middle of the range and in units of its half width.
 
     Both are capped by the case's power, so that an unlimited generator does not spoil them.
     """
     costs, power = model.network.costs, model.scaling.power
-    curved = np.flatnonzero(costs.quadratic)
     lower, upper = model.box.output.at(curved)
     low, high = (np.clip(end, nominal(lower), nominal(upper)) for end in (-power, power))
     centre = model.exact((low + high) / 2)
@@ -80,6 +83,13 @@ def capability(model: Model) -> None:
     model.nonnegative("capability", slack[~rows.is_equality])
 
 
+def dc_lines(model: Model) -> None:
+    """`gain pg_fr + pg_to + loss = 0`: the linear losses of MATPOWER's `toggle_dcline`."""
+    if len(links := model.network.links):
+        pg = model.output
+        model.zero("dc_line", links.gain * pg[links.fr] + pg[links.to] + links.loss)
+
+
 def flow_limits(model: Model) -> None:
     """`|S| <= rate` at both ends of each rated branch: (5i) of the paper."""
     rated = model.ratings_that_can_bind()
@@ -87,11 +97,37 @@ def flow_limits(model: Model) -> None:
     model.norm_at_most("flow_limit", Affine.of_constant(np.ones(len(flow))), flow.real, flow.imag)
 
 
-def branch_losses(model: Model) -> None:
-    """`Re(S_fr + S_to) >= 0` on each branch whose resistance is not negative.
+def current_ratings(model: Model) -> None:
+    """`|I|^2 <= rate^2`, which is linear in the products, and `|S|^2 <= rate^2 w`; on any box.
 
-    The sum is `r |I|^2`, for the current in the series impedance. The pair cones imply it.
+    With the pair's cone the first implies the second, but on a stiff branch it drowns in rounding.
+    """
+    limits, ends = model.network.branches.limits, model.ends
+    end, rate, *_ = limits.select(limits.is_current)
+    if not len(end):
+        return
+    flow, one = model.flow[end] / rate, Affine.of_constant(np.ones(len(end)))
+    model.squares_at_most("current_rating_cone", model.w[ends.bus[end]], one, flow.real, flow.imag)
+    slack = (rate**2 - model.squared_current[end]) / np.abs(ends.mutual[end])
+    model.nonnegative("current_rating", slack[~model.is_switch[end]])
+
+
+def active_ratings(model: Model) -> None:
+    """`-rate <= Re S <= rate` at both ends."""
+    limits = model.network.branches.limits
+    end, rate, *_ = limits.select(limits.is_active)
+    if len(end):
+        share = model.flow[end].real / rate
+        model.nonnegative("active_rating", Affine.concatenate([1 - share, 1 + share]))
+
+
+def branch_losses(model: Model) -> None:
+    """`Re(S_fr + S_to) >= 0` on each branch with one impedance and no negative `r` or `g`.
+
+    The sum is `r |I|^2` in the series impedance, plus `g w` in the shunts. The pair cones imply it.
     """
     count = len(branches := model.network.plain.branches)
     loss = (model.flow[:count] + model.flow[count:]).real
-    model.nonnegative("branch_loss", loss[branches.r >= 0])
+    is_passive = np.min([branches.r, *np.real(branches.shunts)], axis=0) >= 0
+    is_reciprocal = (branches.r_asym == 0) & (branches.x_asym == 0)
+    model.nonnegative("branch_loss", loss[is_passive & is_reciprocal])
