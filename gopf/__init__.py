@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from gopf.api.bounding import bound
     from gopf.api.solving import solve
     from gopf.api.verifying import verify
-    from gopf.matpower import Case, read_case
+    from gopf.formats import read_case
+    from gopf.matpower import Case
     from gopf.report.result import Result
     from gopf.search.events import Event
 
@@ -39,7 +40,7 @@ _HOMES = {
     "Event": "search.events",
     "Result": "report.result",
     "bound": "api.bounding",
-    "read_case": "matpower",
+    "read_case": "formats",
     "solve": "api.solving",
     "verify": "api.verifying",
 }

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +24,8 @@ CHOICES = {
     "node_selection": ("best-bound", "depth-first", "breadth-first"),
     "backend": ("auto", "native", "clarabel", "gurobi"),
     "rotation": ("volume", "sweep"),
+    "flow_limit": ("apparent", "current", "active"),
+    "objective": ("cost", "generation"),
 }
 _WHOLE_NUMBERS = {
     "node_limit": (0, math.inf),
@@ -40,6 +42,37 @@ _PROTOCOLS = {
     "node_selection": "priority",
     "tightening": "probes",
 }
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """Which problem a case's tables stand for. The defaults are MATPOWER's."""
+
+    flow_limit: str = "apparent"
+    dc_lines: bool = False
+    objective: str = "cost"
+
+    def changed(self, **changes: Any) -> ModelOptions:
+        """A change to `None` is none. Raises `InputError` for a value that is not allowed."""
+        Options(**changes)
+        return replace(self, **{name: v for name, v in changes.items() if v is not None})
+
+    def differences(self, other: ModelOptions) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value != getattr(other, name)}
+
+    def recorded(self) -> dict[str, str]:
+        """As a proof holds them: those that are not at their default, as text."""
+        return {name: str(v).lower() for name, v in self.differences(ModelOptions()).items()}
+
+    @staticmethod
+    def from_record(record: Mapping[str, str]) -> ModelOptions:
+        values: dict[str, Any] = {name: text == "true" or text for name, text in record.items()}
+        return ModelOptions(**values)
+
+
+def as_flags(record: Mapping[str, str]) -> str:
+    flags = (f"--{name.replace('_', '-')} {value}" for name, value in record.items())
+    return " ".join(flag.removesuffix(" true") for flag in flags)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +101,9 @@ class Options:
     checkpoint: StrPath | None = None
     resume: StrPath | None = None
     scheduler: str | None = None
+    flow_limit: str | None = None
+    dc_lines: bool | None = None
+    objective: str | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -83,6 +119,11 @@ class Options:
     @property
     def has_own_constraints(self) -> bool:
         return bool(self.cuts) or not isinstance(self.relaxation, str)
+
+    @property
+    def model(self) -> dict[str, Any]:
+        """Those that change the problem. Where one is `None`, the case has the say."""
+        return {field.name: getattr(self, field.name) for field in fields(ModelOptions)}
 
     @property
     def worker_count(self) -> int:
@@ -112,6 +153,8 @@ def _need(name: str, value: Any) -> str | None:
         return (
             None if fits else f"a whole number from {least} " + f"to {most}".replace("to inf", "up")
         )
+    if name == "dc_lines":
+        return None if isinstance(value, bool) else "True or False"
     if name == "cuts":
         fits = isinstance(value, Sequence) and all(callable(cut) for cut in value)
         return None if fits else "a list of functions of the model"
@@ -133,7 +176,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Integral):
-        return int(value)
+        return value if isinstance(value, bool) else int(value)
     if isinstance(value, Real):
         return float(value) if math.isfinite(value) else None
     if value is None or isinstance(value, str):

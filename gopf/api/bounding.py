@@ -43,6 +43,7 @@ class RootBounds:
     objective: float | None
     bounds: list[RootBound]
     warnings: list[str]
+    not_modelled: tuple[str, ...] = ()
 
 
 def bound(
@@ -55,6 +56,9 @@ def bound(
     rotation: str | float = Options.rotation,
     backend: str = Options.backend,
     propagate: bool = False,
+    flow_limit: str | None = None,
+    dc_lines: bool | None = None,
+    objective: str | None = None,
 ) -> RootBounds:
     """The safe bound of each relaxation over the case's own limits, as papers report it.
 
@@ -72,7 +76,7 @@ def bound(
         )
         for relaxation in ([relaxations] if isinstance(relaxations, str) else relaxations)
     ]
-    loaded = as_case(case)
+    loaded = as_case(case, flow_limit=flow_limit, dc_lines=dc_lines, objective=objective)
     network = loaded.network
     space = Workspace(network, backend, cuts)
     if backend == "native":
@@ -86,7 +90,9 @@ def bound(
         point = solver.solve(flat_start(network)) or solver.solve(file_start(network))
         cost = None if point is None else point.cost(network)
         bounds = [_best_bound(space, box, options, point) for options in every]
-    return RootBounds(cost, bounds, [*loaded.warnings, *space.backends.warnings])
+    return RootBounds(
+        cost, bounds, [*loaded.warnings, *space.backends.warnings], loaded.not_modelled
+    )
 
 
 def _best_bound(

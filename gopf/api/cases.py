@@ -5,15 +5,33 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from gopf.certificate.journal import subject_of
 from gopf.errors import CaseError
 from gopf.files import StrPath
-from gopf.matpower import Case, read_case
+from gopf.formats import read_case
+from gopf.matpower import Case
+from gopf.matpower.case import without_switches
+from gopf.options import ModelOptions
 
 CaseSource = Case | StrPath | Mapping[str, Any]
 
 
-def as_case(source: CaseSource) -> Case:
-    return source if isinstance(source, Case) else read_case(source)
+def as_case(source: CaseSource, **model: Any) -> Case:
+    """Under these model options. One that is absent or `None` is the case's, or its format's."""
+    return source.with_options(**model) if isinstance(source, Case) else read_case(source, **model)
+
+
+def case_of_proof(source: CaseSource, proof: StrPath | None, **model: Any) -> Case:
+    """The case as a proof has read it, except where the caller has asked for another reading."""
+    if proof is None or (subject := subject_of(proof)) is None:
+        return as_case(source, **model)
+    chosen = ModelOptions.from_record(subject.options)
+    if isinstance(source, Case):
+        own = ModelOptions() if source.tables is None else source.tables.dialect.options
+        chosen = chosen.changed(**source.options.differences(own))
+    case = as_case(source, **vars(chosen.changed(**model)))
+    is_first_format = subject.scaling is None and subject.digest != case.network.digest
+    return without_switches(case) if is_first_format and case.tables.switches else case
 
 
 @contextmanager

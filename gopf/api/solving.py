@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gopf.api.cases import CaseSource, as_case, naming_the_case
+from gopf.api.cases import CaseSource, case_of_proof, naming_the_case
 from gopf.certificate.journal import is_journal
 from gopf.errors import InputError
 from gopf.files import StrPath, atomic_write, require_writable, same_file
@@ -41,7 +41,8 @@ def solve(
     with catching_interrupts() as interrupts:
         limits = Limits(options.time_limit, interrupts)
         _check_paths(options, case)
-        loaded = as_case(case)
+        loaded = case_of_proof(case, options.resume, **options.model)
+        options = replace(options, **vars(loaded.options))
         trace = None if options.trace is None else TraceWriter(options.trace)
 
         def observe(event: Event) -> object:

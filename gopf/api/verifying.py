@@ -1,17 +1,25 @@
 """`gopf.verify`."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from threadpoolctl import threadpool_limits
 
-from gopf.api.cases import CaseSource, as_case, naming_the_case
+from gopf.api.cases import CaseSource, case_of_proof, naming_the_case
 from gopf.certificate.checker import Verdict, check_certificate
 from gopf.files import StrPath
 
 
 def verify(case: CaseSource, certificate: StrPath) -> Verdict:
-    """Check a certificate, or a checkpoint, against a case. No solver is loaded."""
-    loaded = as_case(case)
+    """Check a certificate, or a checkpoint, against a case. No solver is loaded.
+
+    The case is read under the model options that the proof records.
+    """
+    loaded = case_of_proof(case, certificate)
     with naming_the_case(case, loaded), threadpool_limits(1):
         verdict = check_certificate(loaded.network, certificate)
-    return replace(verdict, warnings=loaded.warnings)
+    return replace(
+        verdict,
+        warnings=loaded.warnings,
+        not_modelled=loaded.not_modelled,
+        options=asdict(loaded.options),
+    )

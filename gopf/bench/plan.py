@@ -6,11 +6,12 @@ import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from gopf.errors import CaseError
-from gopf.matpower import Case, read_case
+from gopf.formats import read_case
+from gopf.matpower import Case
 from gopf.options import Options
 
 
@@ -30,6 +31,8 @@ class Run:
 
     def key_with(self, **changes: object) -> str:
         options = self.options.to_dict() | changes
+        # The network's digest covers these, and older folders' keys lack them.
+        options = {name: value for name, value in options.items() if name not in self.options.model}
         digest = hashlib.sha256(json.dumps(options, sort_keys=True).encode())
         if isinstance(self.case, CaseError):
             digest.update(ascii(self.case).encode())
@@ -45,12 +48,20 @@ class Run:
 def plan_runs(sources: Sequence[str], grid: Mapping[str, Sequence[Any]]) -> list[Run]:
     """Each case with each combination of the options' values."""
     configurations = _configurations(grid)
-    cases = {source: _read(source) for source in dict.fromkeys(sources)}
-    uses = Counter(case.name for case in cases.values() if isinstance(case, Case))
-    runs = []
-    for source, case in cases.items():
-        name = case.name if isinstance(case, Case) and uses[case.name] == 1 else source
-        runs += [Run(name, label, case, options) for label, options in configurations.items()]
+    read = cache(_read)
+    cases = {
+        source: [read(source, **options.model) for options in configurations.values()]
+        for source in sources
+    }
+    names = {
+        source: next((case.name for case in readings if isinstance(case, Case)), source)
+        for source, readings in cases.items()
+    }
+    uses, runs = Counter(names.values()), []
+    for source, readings in cases.items():
+        name = names[source] if uses[names[source]] == 1 else source
+        for (label, options), case in zip(configurations.items(), readings, strict=True):
+            runs.append(Run(name, label, case, options))
     return runs
 
 
@@ -67,8 +78,8 @@ def _configurations(grid: Mapping[str, Sequence[Any]]) -> dict[str, Options]:
     return configurations
 
 
-def _read(source: str) -> Case | CaseError:
+def _read(source: str, **model: Any) -> Case | CaseError:
     try:
-        return read_case(source)
+        return read_case(source, **model)
     except CaseError as error:
         return error

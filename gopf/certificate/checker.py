@@ -1,6 +1,7 @@
 """Checks a proof step by step, with arithmetic whose every error is bounded."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from gopf.network import Network, OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, violations
 from gopf.network.enclosed import EnclosedNetwork, enclosed_point
 from gopf.network.scaling import Scaling
+from gopf.options import as_flags
 from gopf.relaxations import Model, Recipe
 from gopf.relaxations.probes import Probes
 from gopf.relaxations.recipe import state_problem
@@ -36,7 +38,8 @@ class Verdict:
 
     `objective` is the cost of a point that is feasible within 1e-6. `exact_objective` is at least
     that of a point proven to be exactly feasible. `rigorous` says that every rounding error was
-    bounded, not allowed for. `warnings` are those of the case.
+    bounded, not allowed for. `warnings` and `not_modelled` are those of the case, and `options` the
+    model options that the proof was made with.
     """
 
     holds: bool
@@ -49,6 +52,8 @@ class Verdict:
     rigorous: bool = False
     exact_objective: float | None = None
     warnings: tuple[str, ...] = ()
+    not_modelled: tuple[str, ...] = ()
+    options: dict[str, Any] = field(default_factory=dict, hash=False)
 
 
 class _Unproved(Exception):
@@ -172,7 +177,8 @@ class Checker:
 
     def _subject(self, step: steps.Subject) -> None:
         _require_scaling(step.scaling)
-        _require(step.digest == self.network.digest, f"it is for another case, {step.name}")
+        subject = f"{step.name} {as_flags(step.options)}".rstrip()
+        _require(step.digest == self.network.digest, f"it is for another case, {subject}")
 
     def _definition(self, step: steps.Definition) -> None:
         _require_scaling(step.scaling)
@@ -186,9 +192,9 @@ class Checker:
             _require(recipe.rotation.shape == (len(self.network.buses),), "it has the wrong size")
             _require((np.abs(recipe.rotation) <= 2 * np.pi).all(), "a rotation exceeds a turn")
         if (blocks := recipe.blocks) is not None:
-            for field in fields(blocks):
-                if field.name not in ("sizes", "scale"):
-                    _require_indices(getattr(blocks, field.name), len(self.network.buses))
+            for column in fields(blocks):
+                if column.name not in ("sizes", "scale"):
+                    _require_indices(getattr(blocks, column.name), len(self.network.buses))
             _require_indices(blocks.sizes, 100)
             scale = blocks.scale
             _require(scale.shape == blocks.bus.shape == blocks.base.shape, "it has the wrong size")

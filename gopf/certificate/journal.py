@@ -155,6 +155,14 @@ def read_journal(path: StrPath) -> Iterator[Step]:
         raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
 
 
+def subject_of(path: StrPath) -> Subject | None:
+    """What a proof says that it is about. Whatever is wrong with it is left to the checker."""
+    with suppress(InputError):
+        for step in read_journal(path):
+            return step if isinstance(step, Subject) else None
+    return None
+
+
 def _refuse_unknown_options(path: StrPath, subject: Subject) -> None:
     for name, value in subject.options.items():
         if value not in MODEL_OPTIONS.get(name, ()):

@@ -12,7 +12,7 @@ from gopf.relaxations import Recipe
 class Subject:
     """The first step: which problem this is about, and how its root box is derived.
 
-    `options` holds those that change the problem and are not at their default. Here and in a
+    `options` holds those that change the problem and are not MATPOWER's defaults. Here and in a
     `Definition`, a step without `scaling` is one of format 1, or was resumed from one.
     """
 
@@ -128,7 +128,11 @@ class Claim:
     objective: float
 
 
-MODEL_OPTIONS: dict[str, tuple[str, ...]] = {}
+MODEL_OPTIONS: dict[str, tuple[str, ...]] = {
+    "flow_limit": ("current", "active"),
+    "dc_lines": ("true",),
+    "objective": ("generation",),
+}
 """The keys that a subject's `options` may have, each with its values. Any other is refused."""
 
 NodeStep = Propagation | Tightening | Bound | Mark | MarkedBound | MarkedTightening | Split | Close

@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from gopf.cli.common import ExitCode, add_case, add_option
+from gopf.cli.common import MODEL_FLAGS, ExitCode, add_case, add_option
 from gopf.errors import InputError
 from gopf.report.text import percent, printable
 from gopf.signals import catching_interrupts
@@ -15,6 +15,7 @@ _GRID = (
     *("relaxation", "segments", "tangents", "rotation", "backend"),
     *("obbt", "branching", "node_selection", "seed", "workers"),
     *("gap", "abs_gap", "time_limit", "node_limit"),
+    *MODEL_FLAGS,
 )
 
 

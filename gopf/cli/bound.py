@@ -5,8 +5,8 @@ import json
 from dataclasses import asdict
 
 import gopf
-from gopf.cli.common import ExitCode, add_case, add_json, add_option, given_options
-from gopf.report.text import aligned, cost, percent, printable
+from gopf.cli.common import MODEL_FLAGS, ExitCode, add_case, add_json, add_option, given_options
+from gopf.report.text import aligned, caveat, cost, percent, printable
 
 _DEFAULT = "soc", "qc", "rqc", "lrqc", "lrqc-tight", "lrqc-sdp"
 
@@ -14,7 +14,7 @@ _DEFAULT = "soc", "qc", "rqc", "lrqc", "lrqc-tight", "lrqc-sdp"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_case(parser)
     add_option(parser, "relaxation", action="append", shown_default="all but auto; may be repeated")
-    for name in ("segments", "tangents", "rotation", "backend"):
+    for name in ("segments", "tangents", "rotation", "backend", *MODEL_FLAGS):
         add_option(parser, name)
     parser.add_argument(
         "--propagate",
@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
             value = "infeasible" if row.infeasible else cost(row.bound)
             size = str(row.variables), str(row.constraints)
             rows.append((row.relaxation, value, percent(row.gap), *size, f"{row.seconds:.2f}"))
-        print(f"local cost {cost(result.objective)}\n{aligned(rows)}")
+        print(f"local cost {cost(result.objective)}{caveat(result.not_modelled)}\n{aligned(rows)}")
         for warning in result.warnings:
             print(f"warning: {printable(warning)}")
     if any(row.infeasible for row in result.bounds):

@@ -5,7 +5,7 @@ from dataclasses import fields
 from enum import IntEnum
 from typing import Any
 
-from gopf.options import CHOICES, Options
+from gopf.options import CHOICES, ModelOptions, Options
 
 
 class ExitCode(IntEnum):
@@ -46,12 +46,19 @@ FLAGS: dict[str, tuple[Any, str, str]] = {
     "checkpoint": (str, "FILE", "save the search as it goes"),
     "resume": (str, "FILE", "go on from a checkpoint"),
     "scheduler": (str, "ADDRESS", "run on the Dask cluster at this address"),
+    "flow_limit": (str, "KIND", "what RATE_A limits (default: as the case's format has it)"),
+    "dc_lines": (bool, "", "model the DC lines (default: off in a MATPOWER case)"),
+    "objective": (str, "NAME", "what to minimise; generation is total MW, and needs no costs"),
 }
 """The type, placeholder and help of each."""
+MODEL_FLAGS = tuple(field.name for field in fields(ModelOptions))
 
 
 def add_case(parser: argparse.ArgumentParser, **settings: Any) -> None:
-    text = "a MATPOWER case (.m or .mat), or a PGLib one such as pglib:case14_ieee"
+    text = (
+        "a case of MATPOWER (.m, .mat), PSS/E (.raw), pandapower or PowerModels (.json),"
+        " or a name such as pglib:case14_ieee or matpower:case118"
+    )
     parser.add_argument("case", metavar="CASE", help=text, **settings)
 
 
@@ -67,7 +74,11 @@ def add_option(parser: argparse.ArgumentParser, name: str, **settings: Any) -> N
     if (default := settings.pop("shown_default", getattr(Options, name))) is not None:
         text += f" (default: {default})"
     flag = "--" + name.replace("_", "-")
-    parser.add_argument(flag, type=kind, metavar=placeholder, help=text, **settings)
+    if kind is bool:
+        action = "append_const" if settings.get("action") == "append" else "store_const"
+        parser.add_argument(flag, action=action, const=True, help=text)
+    else:
+        parser.add_argument(flag, type=kind, metavar=placeholder, help=text, **settings)
 
 
 def given_options(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import gopf
 from gopf.cli.common import ExitCode, add_case, add_json
-from gopf.report.text import percent, printable
+from gopf.options import ModelOptions, as_flags
+from gopf.report.text import caveat, percent, printable
 
 if TYPE_CHECKING:
     from gopf.certificate.checker import Verdict
@@ -31,14 +32,18 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _lines(verdict: "Verdict") -> Iterator[str]:
     holds = f"The certificate holds ({verdict.steps} steps)"
+    if flags := as_flags(ModelOptions(**verdict.options).recorded()):
+        holds += f" with {flags}"
+    but = caveat(verdict.not_modelled)
     if not verdict.holds:
         yield f"The certificate does not hold: {printable(str(verdict.failure))}"
     elif verdict.infeasible:
-        yield f"{holds}: the case is infeasible."
+        yield f"{holds}: the case is infeasible{but}."
     else:
         lower = "-inf" if verdict.bound is None else repr(verdict.bound)
         upper = "inf" if verdict.objective is None else repr(verdict.objective)
-        yield f"{holds}: the optimal cost lies in [{lower}, {upper}], gap {percent(verdict.gap)}."
+        gap = percent(verdict.gap)
+        yield f"{holds}: the optimal cost lies in [{lower}, {upper}], gap {gap}{but}."
     if verdict.rigorous:
         yield "The check is rigorous: every rounding error was bounded."
     if verdict.exact_objective is not None:

@@ -33,6 +33,23 @@ class Branch(IntEnum):
     PF, QF, PT, QT, MU_SF, MU_ST, MU_ANGMIN, MU_ANGMAX = range(13, 21)
 
 
+class BranchExtra(IntEnum):
+    """What pandapower and PowerModels know of a branch, and MATPOWER does not."""
+
+    G, R_ASYM, X_ASYM, G_ASYM, B_ASYM, C_RATING_A = range(6)
+
+
+class DcLine(IntEnum):
+    F_BUS, T_BUS, BR_STATUS, PF, PT, QF, QT, VF, VT, PMIN, PMAX = range(11)
+    QMINF, QMAXF, QMINT, QMAXT, LOSS0, LOSS1 = range(11, 17)
+
+
+class Switch(IntEnum):
+    """PowerModels' table."""
+
+    F_BUS, T_BUS, PSW, QSW, STATE, THERMAL_RATING, STATUS = range(7)
+
+
 class Cost(IntEnum):
     MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
 

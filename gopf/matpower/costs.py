@@ -1,41 +1,77 @@
 """From the gencost table to convex costs in per unit."""
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from gopf.arrays import Floats, Ints
 from gopf.errors import CaseError
 from gopf.matpower.columns import Cost, CostModel
 from gopf.matpower.tables import Table, Tables, number
-from gopf.network import Costs
+from gopf.network import Costs, Generators, Links
 
 _ROUNDING = 1e-3
 """How far a slope may fall, as a share of the steepest, in a curve that counts as convex."""
 
 _FLOAT_NOISE = 1e-9
+_HIGHEST_DEGREE = 10
+_FAR = 1e20
+"""Per unit. It stands for an infinite limit."""
 
 
-def build_costs(tables: Tables, gen_rows: Ints, warnings: list[str]) -> Costs:
-    """The costs of the generators in `gen_rows`: active, then reactive."""
-    cost = _rows_in_service(tables, gen_rows)
-    _check_layout(cost)
-    is_polynomial = cost[Cost.MODEL] == CostModel.POLYNOMIAL
-    coefficients = np.zeros((2 * len(gen_rows), 3))
-    coefficients[np.flatnonzero(is_polynomial)] = _polynomials(
-        cost.select(is_polynomial), tables.base_mva
+def generation_costs(generators: Generators, links: Links, base: float) -> Costs:
+    """One for each MW that the generators produce."""
+    zeros, none = np.zeros(2 * len(generators)), np.zeros(0)
+    linear = np.where(np.arange(len(zeros)) < len(generators) - 2 * len(links), base, 0.0)
+    return Costs(zeros, linear, zeros, none.astype(int), none, none)
+
+
+def build_costs(tables: Tables, generators: Generators, links: Links, warnings: list[str]) -> Costs:
+    """The costs of the generators, active and then reactive, and of the DC lines."""
+    count, base = len(generators), tables.base_mva
+    limits = np.hstack(
+        [[generators.pg_min, generators.pg_max], [generators.qg_min, generators.qg_max]]
     )
-    outputs, slopes, intercepts = _pieces(cost.select(~is_polynomial), tables.base_mva, warnings)
+    units = np.arange(count - 2 * len(links))
+    cost = _rows_in_service(tables, generators.row[units] - 1)
+    priced: list[tuple[Table, Ints, float]] = [(cost, np.append(units, count + units)[: len(cost)], 1.0)]
+    if len(links) and len(tables.needed("dclinecost")):
+        # What is priced is the flow into the line, the opposite of its first terminal's output.
+        priced.append((_rows_of_lines(tables, links), links.fr, -1.0))
+
+    by_power, lines = np.zeros((2 * count, 3)), []
+    for cost, outputs, sign in priced:
+        _check_layout(cost)
+        is_polynomial = cost[Cost.MODEL] == CostModel.POLYNOMIAL
+        smooth = outputs[is_polynomial]
+        terms = _polynomials(cost.select(is_polynomial), sign * base, limits[:, smooth])
+        by_power = np.pad(by_power, ((0, 0), (0, max(terms.shape[1] - by_power.shape[1], 0))))
+        by_power[smooth, : terms.shape[1]] = terms
+        rows, slopes, intercepts = _pieces(cost.select(~is_polynomial), base, warnings)
+        lines.append((outputs[~is_polynomial][rows], sign * slopes, intercepts))
+    pieces = (np.concatenate(column) for column in zip(*lines, strict=True))
     return Costs(
-        quadratic=coefficients[:, 2],
-        linear=coefficients[:, 1],
-        constant=coefficients[:, 0],
-        piece_output=np.flatnonzero(~is_polynomial)[outputs],
-        piece_slope=slopes,
-        piece_intercept=intercepts,
+        quadratic=by_power[:, 2],
+        linear=by_power[:, 1],
+        constant=by_power[:, 0],
+        piece_output=next(pieces),
+        piece_slope=next(pieces),
+        piece_intercept=next(pieces),
+        higher=by_power[:, 3:],
     )
+
+
+def _rows_of_lines(tables: Tables, links: Links) -> Table:
+    cost, count = tables.dclinecost, len(tables.dcline)
+    if len(cost) != count:
+        raise CaseError(
+            f"{cost.origin}: dclinecost has {len(cost)} rows, but needs {count}, one for each row"
+            " of dcline"
+        )
+    return cost.select(links.row - 1)
 
 
 def _rows_in_service(tables: Tables, gen_rows: Ints) -> Table:
-    cost, count = tables.gencost, len(tables.gen)
+    cost, count = tables.needed("gencost"), len(tables.gen)
     if len(cost) not in (count, 2 * count):
         raise CaseError(
             f"{cost.origin}: gencost has {len(cost)} rows, but needs {count}, one for each row"
@@ -64,17 +100,39 @@ def _check_layout(cost: Table) -> None:
     cost.refuse((is_used & ~np.isfinite(parameters)).any(axis=1), "a parameter is not finite")
 
 
-def _polynomials(cost: Table, base: float) -> Floats:
-    """The constant, linear and quadratic coefficient of each row."""
+def _polynomials(cost: Table, base: float, limits: Floats) -> Floats:
+    """The coefficients of each row from the constant up, for an output in units of `base`."""
     count = cost[Cost.NCOST].astype(int)[:, None]
     powers = np.arange(max(count.max(initial=0), 3))
     columns = np.maximum(Cost.COST + count - 1 - powers, 0)
     by_power = np.where(powers < count, np.take_along_axis(cost.values, columns, axis=1), 0.0)
-    cost.refuse(by_power[:, 3:].any(axis=1), "polynomial costs above degree 2 are not supported")
-    cost.refuse(by_power[:, 2] < 0, "the cost is not convex: its quadratic term is negative")
-    coefficients = by_power[:, :3] * [1.0, base, base * base]
+    cost.refuse(
+        by_power[:, _HIGHEST_DEGREE + 1 :].any(axis=1),
+        f"polynomial costs above degree {_HIGHEST_DEGREE} are not supported",
+    )
+    is_higher = by_power[:, 3:].any(axis=1)
+    cost.refuse(
+        (by_power[:, 2] < 0) & ~is_higher, "the cost is not convex: its quadratic term is negative"
+    )
+    degree = np.flatnonzero(by_power.any(axis=0)).max(initial=2)
+    coefficients = by_power[:, : degree + 1] * np.cumprod([1.0] + [base] * degree)
     cost.refuse(~np.isfinite(coefficients).all(axis=1), "the cost overflows in per unit")
+    for index in np.flatnonzero(is_higher).tolist():
+        if not _is_convex(coefficients[index], *limits[:, index]):
+            raise cost.error(index, "the cost is not convex between the output's limits")
     return coefficients
+
+
+def _is_convex(by_power: Floats, lower: float, upper: float) -> bool:
+    """The curvature is least at a limit or where its slope is zero. No bound rests on this."""
+    curvature = np.trim_zeros(polynomial.polyder(by_power / np.abs(by_power).max(), 2), "b")
+    try:
+        turns = polynomial.polyroots(polynomial.polyder(curvature)).real
+    except (np.linalg.LinAlgError, ValueError):  # the coefficients are too far apart in size
+        return False
+    places = np.append(turns, [-_FAR, _FAR]).clip(lower, upper)
+    size = polynomial.polyval(np.abs(places), np.abs(curvature))
+    return bool((polynomial.polyval(places, curvature) >= -_FLOAT_NOISE * size).all())
 
 
 def _pieces(cost: Table, base: float, warnings: list[str]) -> tuple[Ints, Floats, Floats]:

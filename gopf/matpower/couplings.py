@@ -6,7 +6,7 @@ import numpy as np
 
 from gopf.arrays import Floats, Mask
 from gopf.matpower.columns import Gen
-from gopf.matpower.tables import Table
+from gopf.matpower.tables import Table, Tables
 from gopf.network import Couplings
 
 _POWER_FACTOR_TOLERANCE = 1e-6
@@ -15,13 +15,15 @@ _POWER_FACTOR_TOLERANCE = 1e-6
 _CURVE = (Gen.PC1, Gen.PC2, Gen.QC1MIN, Gen.QC1MAX, Gen.QC2MIN, Gen.QC2MAX)
 
 
-def build_couplings(gen: Table, base: float, warnings: list[str]) -> Couplings:
+def build_couplings(gen: Table, tables: Tables, warnings: list[str]) -> Couplings:
     """The couplings of `gen`, which holds the generators in service."""
-    curved = gen.select(_has_curve(gen))
+    curved, base = gen.select(_has_curve(gen)), tables.base_mva
     parts = [
         _curve_side(curved, Gen.QC1MAX, Gen.QC2MAX, Gen.QMAX, 1.0, base),
         _curve_side(curved, Gen.QC1MIN, Gen.QC2MIN, Gen.QMIN, -1.0, base),
-        _power_factors(gen, base, warnings),
+        _power_factors(gen, base, warnings)
+        if tables.dialect.has_power_factor_rule
+        else np.zeros((0, 4)),
     ]
     rows, p_weight, q_weight, limit = np.vstack(parts).T
     return Couplings(

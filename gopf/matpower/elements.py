@@ -1,23 +1,26 @@
 """From a case's tables to the network: what is in service, in per unit, checked."""
 
+from collections import defaultdict
 from enum import IntEnum
 
 import numpy as np
 
 from gopf.arrays import Floats, Ints, Mask
 from gopf.errors import CaseError
-from gopf.matpower.columns import Branch, Bus, BusType, Gen
-from gopf.matpower.costs import build_costs
+from gopf.matpower.columns import Branch, BranchExtra, Bus, BusType, DcLine, Gen
+from gopf.matpower.costs import build_costs, generation_costs
 from gopf.matpower.couplings import build_couplings
+from gopf.matpower.dclines import with_terminals
 from gopf.matpower.tables import Table, Tables, number
-from gopf.network import Branches, Buses, Generators, Network
+from gopf.network import Branches, Buses, Generators, Links, Network
 from gopf.network.graph import components
+from gopf.options import ModelOptions
 
 _NO_RATING = 1e10
 _LARGEST_ID = 2**53
 
 
-def build_network(tables: Tables, warnings: list[str]) -> Network:
+def build_network(tables: Tables, options: ModelOptions, warnings: list[str]) -> Network:
     base = tables.base_mva
     numbering = _Numbering(tables.bus)
     bus = tables.bus.select(numbering.in_service)
@@ -26,14 +29,18 @@ def build_network(tables: Tables, warnings: list[str]) -> Network:
     if not len(gen):
         raise CaseError(f"{gen.origin}: no generator is in service")
     is_reference = _references(bus, gen_bus, components(len(bus), bus_fr, bus_to), warnings)
-    network = Network(
-        base_mva=base,
-        buses=_buses(bus, is_reference, base, warnings),
-        generators=_generators(gen, gen_bus, base, warnings),
-        branches=_branches(branch, bus_fr, bus_to, base, warnings),
-        costs=build_costs(tables, gen.rows, warnings),
-        couplings=build_couplings(gen, base, warnings),
-    )
+    buses = _buses(bus, is_reference, base, warnings)
+    generators, links = _generators(gen, gen_bus, base, warnings), Links.none()
+    if options.dc_lines:
+        lines = _dc_lines_in_service(tables.needed("dcline"), numbering, warnings)
+        generators, links = with_terminals(generators, *lines, tables)
+    branches = _branches(branch, bus_fr, bus_to, tables, options.flow_limit, warnings)
+    if options.objective == "generation":
+        costs = generation_costs(generators, links, base)
+    else:
+        costs = build_costs(tables, generators, links, warnings)
+    couplings = build_couplings(gen, tables, warnings)
+    network = Network(base, buses, generators, branches, costs, couplings, links=links)
     branch.refuse(
         ~np.isfinite(network.branches.admittances).all(axis=0),
         "the impedance or the tap is too close to zero",
@@ -104,6 +111,16 @@ def _branches_in_service(
     return branch.select(keep), bus_fr[keep], bus_to[keep]
 
 
+def _dc_lines_in_service(
+    dcline: Table, numbering: _Numbering, warnings: list[str]
+) -> tuple[Table, Ints, Ints]:
+    dcline = dcline.select(dcline.not_nan(DcLine.BR_STATUS) > 0)
+    bus_fr, bus_to = numbering.find(dcline, DcLine.F_BUS), numbering.find(dcline, DcLine.T_BUS)
+    keep = (bus_fr >= 0) & (bus_to >= 0)
+    dcline.warn(warnings, ~keep, "left out, because an end is isolated (type 4)")
+    return dcline.select(keep), bus_fr[keep], bus_to[keep]
+
+
 def _references(bus: Table, gen_bus: Ints, island: Ints, warnings: list[str]) -> Mask:
     """The type 3 buses, and in an island without one its first generator's bus or first bus."""
     given = bus[Bus.BUS_TYPE] == BusType.REF
@@ -165,7 +182,7 @@ def _start(
 
 
 def _branches(
-    branch: Table, bus_fr: Ints, bus_to: Ints, base: float, warnings: list[str]
+    branch: Table, bus_fr: Ints, bus_to: Ints, tables: Tables, flow_limit: str, warnings: list[str]
 ) -> Branches:
     branch.refuse(bus_fr == bus_to, "both ends are at the same bus")
     r, x = branch.finite(Branch.BR_R), branch.finite(Branch.BR_X)
@@ -175,6 +192,14 @@ def _branches(
     shift = branch.finite(Branch.SHIFT) + np.where(tap < 0, 180, 0)
     rating = branch.not_nan(Branch.RATE_A)
     branch.warn(warnings, rating < 0, "a negative RATE_A acts as its magnitude, as in MATPOWER")
+    extra = tables.branch_extra.select(branch.rows)
+    if flow_limit == "current":
+        current = extra.not_nan(BranchExtra.C_RATING_A)
+        rating = np.where(current != 0, current, rating)
+    rate = np.where(
+        (rating == 0) | (rating >= _NO_RATING), np.inf, np.abs(rating) / tables.base_mva
+    )
+    rates = defaultdict(lambda: np.full(len(rate), np.inf), {flow_limit: rate})
     angle_min, angle_max = _angle_limits(branch, shift, warnings)
     return Branches(
         row=branch.rows + 1,
@@ -185,9 +210,16 @@ def _branches(
         charging=branch.finite(Branch.BR_B),
         tap=np.where(tap == 0, 1.0, np.abs(tap)),
         shift=np.deg2rad(shift),
-        rate=np.where((rating == 0) | (rating >= _NO_RATING), np.inf, np.abs(rating) / base),
+        rate=rates["apparent"],
         angle_min=np.deg2rad(angle_min),
         angle_max=np.deg2rad(angle_max),
+        current_rate=rates["current"],
+        active_rate=rates["active"],
+        conductance=extra.finite(BranchExtra.G),
+        r_asym=extra.finite(BranchExtra.R_ASYM),
+        x_asym=extra.finite(BranchExtra.X_ASYM),
+        g_asym=extra.finite(BranchExtra.G_ASYM),
+        b_asym=extra.finite(BranchExtra.B_ASYM),
     )
 
 

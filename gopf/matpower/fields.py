@@ -1,19 +1,20 @@
 """Sorts the fields of a case struct into tables, things to warn of, and things to refuse."""
 
-import math
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gopf.arrays import Floats
 from gopf.errors import CaseError
-from gopf.matpower.columns import Branch, Bus, BusType, Cost, Gen
+from gopf.matpower import extensions
+from gopf.matpower.columns import Branch, Bus, BusType, Cost, DcLine, Gen
+from gopf.matpower.matrices import as_matrix, is_empty, matrix_of, table_of
 from gopf.matpower.sources import Struct, require_known
 from gopf.matpower.tables import Table, Tables
 
-_NEEDED = ("baseMVA", "bus", "gen", "branch", "gencost")
+_NEEDED = ("baseMVA", "bus", "gen", "branch")
+_OPTIONAL = {"gencost": Cost.COST, "dcline": len(DcLine), "dclinecost": Cost.COST}
+"""The tables that only some options need, with their least widths."""
 _REFUSED = {
     "A": "user constraints",
     "N": "user costs",
@@ -25,71 +26,97 @@ _REFUSED = {
     "tcsc": "controlled series capacitors",
     "vsc": "voltage source converters",
     "branch_dc": "DC grids",
-    "branch_g": "branch conductances such as iron losses",
-    **{f"branch_{term}_asym": "asymmetric branches" for term in "rxgb"},
 }
+_EQUIPMENT = {
+    "storage": "storage",
+    "reserves": "reserves",
+    "if": "interface limits",
+    "softlims": "soft limits",
+    "switch": "switches",
+    **dict.fromkeys(("busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch"), "DC grids"),
+    **dict.fromkeys(("ne_branch", "ne_gen", "ne_storage"), "candidates"),
+    **dict.fromkeys(("busdc_ne", "convdc_ne", "branchdc_ne"), "candidates"),
+}
+"""The fields that describe a part of the system, as MATPOWER and PowerModels' family name them."""
 _LABELS = ("bus_name", "gentype", "genfuel")
-_CARRIED = ("areas", "dcline", "dclinecost")
+_CARRIED = ("areas",)
 _RESULTS = "f success et iterations x mu var lin nle nli qdc nlc cost om order raw objective"
-_SILENT = {
-    *_NEEDED,
-    *_LABELS,
-    *_RESULTS.split(),
-    "version",
-    "name",
-    "areas",
-    "dclinecost",
-    "internal",
-}
+_SILENT = {*_NEEDED, *_OPTIONAL, *_LABELS, *_CARRIED, *_RESULTS.split()}
+_SILENT |= {"version", "name", "internal"}
 
 
-def extract_tables(struct: Struct, warnings: list[str]) -> Tables:
-    _check_names(struct, warnings)
-    base_mva = _matrix(struct, "baseMVA")
+def extract_tables(struct: Struct) -> Tables:
+    ignored, warnings = _unused_fields(struct), list(struct.dialect.warnings)
+    if ignored:
+        warnings.append(f"ignored fields: {', '.join(repr(name) for name in ignored)}")
+    base_mva = matrix_of(struct, "baseMVA")
     if base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
         raise CaseError(f"{struct.origin}: baseMVA must be one positive, finite number")
-    bus = _matrix(struct, "bus", Bus.VMIN + 1)
-    gen = _matrix(struct, "gen", Gen.PMIN + 1)
-    branch = _matrix(struct, "branch", Branch.BR_STATUS + 1)
+    bus = matrix_of(struct, "bus", Bus.VMIN + 1)
+    gen = matrix_of(struct, "gen", Gen.PMIN + 1)
+    branch = matrix_of(struct, "branch", Branch.BR_STATUS + 1)
     if _is_version_1(struct, gen, branch, warnings):
         gen, branch = gen[:, : Gen.PC1], branch[:, : Branch.ANGMIN]
-    if isinstance(struct.fields.get("internal"), Mapping):
-        _check_pandapower(struct, branch, warnings)
-    else:
+    if not (is_pandapower := extensions.is_from_pandapower(struct)):
         _warn_of_surplus_columns(bus, gen, branch, warnings)
     bus = _with_known_types(struct, bus, warnings)
-    gencost = _matrix(struct, "gencost", Cost.COST)
+    branches, extra = extensions.branch_tables(struct, branch, warnings)
+    faults: dict[str, str] = {}
+    gencost, dcline, dclinecost = (_optional(struct, name, faults) for name in _OPTIONAL)
+    equipment = [*struct.dialect.not_modelled, *filter(None, map(_EQUIPMENT.get, ignored))]
     return Tables(
         base_mva=base_mva.item(),
-        bus=_table(struct, "bus", bus, Bus.LAM_P),
-        gen=_table(struct, "gen", gen, Gen.MU_PMAX),
-        branch=_table(struct, "branch", branch, Branch.PF),
-        gencost=_table(struct, "gencost", gencost, gencost.shape[1]),
+        bus=table_of(struct, "bus", bus, Bus.LAM_P),
+        gen=table_of(struct, "gen", gen, Gen.MU_PMAX),
+        branch=branches,
+        gencost=gencost,
         extras=_extras(struct),
+        branch_extra=extra,
+        dcline=dcline,
+        dclinecost=dclinecost,
+        switches=len(branches) - len(branch),
+        faults=faults,
+        dialect=replace(
+            struct.dialect,
+            means_current=struct.dialect.means_current or is_pandapower,
+            warnings=tuple(warnings),
+            not_modelled=tuple(dict.fromkeys(equipment)),
+        ),
     )
 
 
-def _check_names(struct: Struct, warnings: list[str]) -> None:
-    fields = struct.fields
-    require_known(map(fields.get, (*_NEEDED, "version", *_REFUSED)), struct.origin)
+def _unused_fields(struct: Struct) -> list[str]:
+    fields, used = struct.fields, extensions.used_fields(struct)
+    require_known(map(fields.get, (*_NEEDED, "version", *_REFUSED, *used)), struct.origin)
     for name in _NEEDED:
         if fields.get(name) is None:
-            hint = ", and an OPF needs costs" if name == "gencost" else ""
-            raise CaseError(f"{struct.ending}: the case has no '{name}'{hint}")
-    others = [name for name in fields if name not in _SILENT and not _is_empty(fields[name])]
+            raise CaseError(f"{struct.ending}: the case has no '{name}'")
+    others = [name for name in fields if name not in _SILENT | used and not is_empty(fields[name])]
     for name in others:
         if name in _REFUSED:
             raise CaseError(f"{struct.origin}: {_REFUSED[name]} ('{name}') are not supported")
-    if "dcline" in others:
-        others.remove("dcline")
-        warnings.append("dcline: DC lines are ignored, as MATPOWER does by default")
-    if others:
-        warnings.append(f"ignored fields: {', '.join(repr(name) for name in others)}")
+    return others
+
+
+def _optional(struct: Struct, name: str, faults: dict[str, str]) -> Table:
+    values: Floats = np.zeros((0, _OPTIONAL[name]))
+    try:
+        require_known([given := struct.fields.get(name)], struct.origin)
+        if not is_empty(given):
+            values = matrix_of(struct, name, _OPTIONAL[name])
+        elif name == "gencost":
+            raise CaseError(
+                f"{struct.ending}: the case has no 'gencost', and so no costs;"
+                " --objective generation minimises the losses instead"
+            )
+    except CaseError as error:
+        faults[name] = str(error)
+    return table_of(struct, name, values, values.shape[1])
 
 
 def _with_known_types(struct: Struct, bus: Floats, warnings: list[str]) -> Floats:
     is_unset = bus[:, Bus.BUS_TYPE] == 0
-    _table(struct, "bus", bus, 0).warn(
+    table_of(struct, "bus", bus, 0).warn(
         warnings, is_unset, "BUS_TYPE 0 is read as an ordinary bus in service, as PowerModels does"
     )
     typed = bus.copy()
@@ -97,47 +124,10 @@ def _with_known_types(struct: Struct, bus: Floats, warnings: list[str]) -> Float
     return typed
 
 
-def _check_pandapower(struct: Struct, branch: Floats, warnings: list[str]) -> None:
-    _table(struct, "branch", branch, 0).refuse(
-        branch[:, len(Branch) :].any(axis=1),
-        "pandapower's asymmetric branches and branch conductances are not supported",
-    )
-    warnings.append("RATE_A limits apparent power, as in MATPOWER, not current, as in pandapower")
-
-
 def _warn_of_surplus_columns(bus: Floats, gen: Floats, branch: Floats, warnings: list[str]) -> None:
     for columns, values in ((Bus, bus), (Gen, gen), (Branch, branch)):
         if values[:, len(columns) :].any():
             warnings.append(f"{columns.__name__.lower()}: columns past {len(columns)} are ignored")
-
-
-def _is_empty(value: Any) -> bool:
-    if hasattr(value, "shape"):
-        return math.prod(value.shape) == 0
-    return value is None or (isinstance(value, str | list | tuple | Mapping) and not value)
-
-
-def _matrix(struct: Struct, name: str, least_columns: int = 0) -> Floats:
-    values = _as_matrix(struct.fields[name])
-    if values is None:
-        raise CaseError(f"{struct.origin}: '{name}' is not a rectangular table of numbers")
-    if values.size == 0:
-        return np.zeros((0, least_columns))
-    rows = _table(struct, name, values.real, 0)
-    if values.shape[1] < least_columns:
-        raise rows.error(0, f"has {values.shape[1]} columns, but needs at least {least_columns}")
-    # Older pandapower versions keep the branch table complex, with conductances in BR_B.
-    rows.refuse(values.imag.any(axis=1), "complex entries are not supported")
-    return np.asarray(values.real, dtype=float)
-
-
-def _as_matrix(value: Any) -> NDArray[Any] | None:
-    """`value` as a two-dimensional array of numbers, if it can be one."""
-    try:
-        values = np.atleast_2d(value)
-    except (ValueError, TypeError):
-        return None
-    return values if values.ndim == 2 and values.dtype.kind in "biufc" else None
 
 
 def _is_version_1(struct: Struct, gen: Floats, branch: Floats, warnings: list[str]) -> bool:
@@ -151,27 +141,17 @@ def _is_version_1(struct: Struct, gen: Floats, branch: Floats, warnings: list[st
             )
         return is_old
     if not isinstance(version, str):
-        numbers = _as_matrix(version)
+        numbers = as_matrix(version)
         version = f"{numbers.item():g}" if numbers is not None and numbers.size == 1 else ""
     if version not in ("1", "2"):
         raise CaseError(f"{struct.origin}: 'version' must be '1' or '2'")
     return version == "1"
 
 
-def _table(struct: Struct, name: str, values: Floats, width: int) -> Table:
-    """A copy of `values`, cut or filled with zeros to `width` columns."""
-    fitted = np.zeros((len(values), width))
-    fitted[:, : values.shape[1]] = values[:, :width]
-    fitted.setflags(write=False)
-    lines = struct.row_lines.get(name, [])
-    rows = np.arange(len(values))
-    return Table(struct.origin, name, fitted, rows, lines if len(lines) == len(rows) else [])
-
-
 def _extras(struct: Struct) -> dict[str, Floats | tuple[str, ...]]:
     extras: dict[str, Floats | tuple[str, ...]] = {}
     for name in _CARRIED:
-        values = _as_matrix(struct.fields.get(name))
+        values = as_matrix(struct.fields.get(name))
         if values is not None and values.size:
             extras[name] = values.real.astype(float)
     for name in _LABELS:

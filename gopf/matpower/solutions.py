@@ -1,4 +1,4 @@
-"""From the `solution` of a result, in the file's units and ids, back to an operating point."""
+"""Between an operating point and the `solution` of a result, in the file's units and ids."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol
@@ -7,8 +7,11 @@ import numpy as np
 
 from gopf.arrays import Floats, Ints
 from gopf.errors import InputError
+from gopf.gaps import finite
 from gopf.matpower.case import Case
+from gopf.matpower.tables import Table
 from gopf.network import OperatingPoint
+from gopf.options import ModelOptions
 
 
 class _Result(Protocol):
@@ -16,6 +19,68 @@ class _Result(Protocol):
 
 
 Solved = OperatingPoint | _Result | Mapping[str, Any]
+Rows = list[dict[str, Any]]
+_DC_FLOWS = "pf_mw", "pt_mw", "qf_mvar", "qt_mvar"
+
+
+def solution_of(case: Case, point: OperatingPoint) -> dict[str, Rows]:
+    network, tables = case.network, case.tables
+    base, buses, generators = network.base_mva, network.buses, network.generators
+    s_fr, s_to = point.flows(network)
+    is_unit = ~network.is_terminal
+
+    def per_megawatt(prices: Floats | None) -> Any:
+        return np.array([None] * len(buses) if prices is None else [*map(finite, prices / base)])
+
+    solution = {
+        "bus": _rows(
+            id=buses.id,
+            vm=point.vm,
+            va_deg=np.degrees(point.va),
+            price_p=per_megawatt(point.price_p),
+            price_q=per_megawatt(point.price_q),
+        ),
+        "gen": _rows(
+            row=generators.row[is_unit],
+            bus=buses.id[generators.bus[is_unit]],
+            pg_mw=point.pg[is_unit] * base,
+            qg_mvar=point.qg[is_unit] * base,
+        ),
+        "branch": _rows(
+            row=network.branches.row,
+            pf_mw=s_fr.real * base,
+            qf_mvar=s_fr.imag * base,
+            pt_mw=s_to.real * base,
+            qt_mvar=s_to.imag * base,
+        ),
+    }
+    if case.options.dc_lines:
+        flows = dict(zip(_DC_FLOWS, point.dc_flows(network) * base, strict=True))
+        solution["dcline"] = _rows(row=network.links.row, **flows)
+    if tables is not None:
+        for name in solution.keys() - {"bus"}:
+            _name_elements(solution[name], getattr(tables, name))
+        by_id, fused = {row["id"]: row for row in solution["bus"]}, tables.dialect.fused
+        solution["bus"] += [by_id[k] | {"id": bus} for bus, k in fused.items() if k in by_id]
+    return solution
+
+
+def _rows(**columns: Any) -> Rows:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _name_elements(rows: Rows, table: Table) -> None:
+    for row in rows:
+        if (element := table.elements.get(row["row"] - 1)) is not None:
+            row["element"], row["index"] = element
+
+
+def model_options_of(solved: Solved | None) -> dict[str, Any]:
+    """Those that a result was made with. A bare solution or point does not say."""
+    given = solved.get("options") if isinstance(solved, Mapping) else getattr(solved, "options", {})
+    names = vars(ModelOptions())
+    return {name: given.get(name) for name in names} if isinstance(given, Mapping) else {}
 
 
 def point_of(case: Case, solved: Solved | None) -> OperatingPoint:
@@ -44,12 +109,17 @@ def _point(case: Case, solution: Mapping[str, Any]) -> OperatingPoint:
 
     def columns(table: str, key: str, expected: Ints, *names: str) -> list[Floats]:
         rows = {row[key]: row for row in solution[table]}
-        if rows.keys() != set(expected.tolist()):
+        fused = case.tables.dialect.fused if table == "bus" else {}
+        if rows.keys() - fused.keys() != set(expected.tolist()):
             raise InputError(f"{case.name}: the solution's {table} rows are those of another case")
         return [np.array([rows[k][name] for k in expected.tolist()], float) for name in names]
 
     vm, va, *prices = columns("bus", "id", network.buses.id, "vm", "va_deg", "price_p", "price_q")
-    pg, qg = columns("gen", "row", network.generators.row, "pg_mw", "qg_mvar")
+    units = network.generators.row[~network.is_terminal]
+    pg, qg = columns("gen", "row", units, "pg_mw", "qg_mvar")
+    if len(network.links):
+        pf, pt, qf, qt = columns("dcline", "row", network.links.row, *_DC_FLOWS)
+        pg, qg = np.concatenate([pg, -pf, pt]), np.concatenate([qg, qf, qt])
     if not all(np.isfinite(values).all() for values in (vm, va, pg, qg)):
         raise InputError(f"{case.name}: the solution has values that are not finite")
     known = [price * base for price in prices] if np.isfinite(prices).all() else []

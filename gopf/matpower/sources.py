@@ -1,10 +1,11 @@
 """From a file, a PGLib name or a dict to the fields of a case struct, not yet checked."""
 
 import os
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,12 +17,14 @@ from gopf.matpower.encoding import decode
 from gopf.matpower.language import LineError, Outcome, interpret
 from gopf.matpower.language.operations import Budget, BudgetError, EvaluationError, Unknown, numeric
 from gopf.matpower.language.variables import UnknownError, known
-from gopf.matpower.locations import neighbour_path, pglib_path
+from gopf.matpower.locations import case_path, hint_for_missing, neighbour_path
 from gopf.matpower.matfile import MatFileError, is_mat_file, read_variables
+from gopf.matpower.tables import Dialect, Element
 
 Source = StrPath | Mapping[str, Any]
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+_COLUMN_NAMES = re.compile(r"%column_names%([^\n]{0,2000})\n\s{0,200}\w{1,63}\.(\w+)")
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Struct:
     """`origin` starts every error message; `row_lines` has the line of each row of a table.
 
     `ending` takes its place for what is missing, and names the last line of a text file.
+    `column_names` are those that PowerModels' comments give to the tables.
     """
 
     name: str
@@ -36,21 +40,35 @@ class Struct:
     ending: str
     fields: Mapping[str, Any]
     row_lines: Mapping[str, list[int]] = field(default_factory=dict)
+    column_names: Mapping[str, list[str]] = field(default_factory=dict)
+    elements: Mapping[str, Sequence[Element]] = field(default_factory=dict)
+    dialect: Dialect = field(default_factory=Dialect)
 
 
-def load(source: Source) -> Struct:
+class File(NamedTuple):
+    path: Path
+    origin: str
+    data: bytes
+
+
+def open_case(source: StrPath) -> File:
+    """A file is read just once, since it may be a pipe."""
+    given = os.fsdecode(source)
+    origin = given if given and given.isprintable() else repr(given)
+    path = case_path(given, origin)
+    return File(path, origin, _read_bytes(path, origin))
+
+
+def load(source: Source | File) -> Struct:
     if isinstance(source, Mapping):
         # pandapower's to_mpc wraps the case in {"mpc": ...}.
         inner = source.get("mpc")
         return Struct(
             "case", "case dict", "case dict", inner if isinstance(inner, Mapping) else source
         )
-    if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, str | os.PathLike | File):
         raise CaseError(f"a case is a path or a dict, not {type(source).__name__}")
-    given = os.fsdecode(source)
-    origin = given if given and given.isprintable() else repr(given)
-    path = pglib_path(given, origin) if given.startswith("pglib:") else Path(given)
-    return _Files().struct(path, origin)
+    return _Files().struct(*(source if isinstance(source, File) else open_case(source)))
 
 
 class _Files:
@@ -59,11 +77,12 @@ class _Files:
     def __init__(self) -> None:
         self._budget, self._loads = Budget(), 0
         self._open: list[Path] = []
+        self._column_names: dict[str, list[str]] = {}
 
-    def struct(self, path: Path, origin: str) -> Struct:
+    def struct(self, path: Path, origin: str, data: bytes) -> Struct:
         self._open.append(path)
         try:
-            outcome, ending = self._read(path, origin)
+            outcome, ending = self._read(path, origin, data)
         except LineError as error:
             elsewhere = error.unknown.origin if isinstance(error, UnknownError) else None
             raise CaseError(f"{elsewhere or origin}:{error.line}: {error}") from None
@@ -71,10 +90,10 @@ class _Files:
             raise CaseError(f"{origin}: {error}") from None
         finally:
             self._open.pop()
-        return _returned_struct(outcome, path.stem, origin, ending)
+        struct = _returned_struct(outcome, path.stem, origin, ending)
+        return replace(struct, column_names=self._column_names)
 
-    def _read(self, path: Path, origin: str) -> tuple[Outcome, str]:
-        data = _read_bytes(path, origin)
+    def _read(self, path: Path, origin: str, data: bytes) -> tuple[Outcome, str]:
         suffix = path.suffix.lower()
         if suffix == ".py":
             raise CaseError(f"{origin}: Python files are never run; pass their dict to read_case")
@@ -89,6 +108,7 @@ class _Files:
             raise LineError(text.count("\n", 0, text.index("\0")) + 1, "binary data, not text")
         last_line = text.rstrip().count("\n") + 1
         outcome = interpret(text, defers_errors=True, load=self._load, budget=self._budget)
+        self._column_names |= {name: words.split() for words, name in _COLUMN_NAMES.findall(text)}
         return outcome, f"{origin}:{last_line}"
 
     def _load(self, name: str, by_loadcase: bool) -> dict[str, Any] | None:
@@ -106,7 +126,8 @@ class _Files:
         if self._loads > limits.MAX_LOADS:
             raise BudgetError(f"over {limits.MAX_LOADS} other cases are loaded")
         try:
-            struct = self.struct(path, str(path) if str(path).isprintable() else repr(str(path)))
+            origin = str(path) if str(path).isprintable() else repr(str(path))
+            struct = self.struct(path, origin, _read_bytes(path, origin))
         except CaseError as error:
             raise EvaluationError(str(error)) from None
         fields = {
@@ -143,7 +164,9 @@ def _read_bytes(path: Path, origin: str) -> bytes:
                 data += piece
                 size = len(data)
     except (OSError, ValueError) as error:
-        raise CaseError(f"{origin}: cannot read: {getattr(error, 'strerror', error)}") from None
+        hint = hint_for_missing(path) if isinstance(error, FileNotFoundError) else ""
+        cause = getattr(error, "strerror", error)
+        raise CaseError(f"{origin}: cannot read: {cause}{hint}") from None
     if size > limits.MAX_BYTES:
         raise CaseError(f"{origin}: the file is over {limits.MAX_BYTES // 2**20} MiB")
     return bytes(data)

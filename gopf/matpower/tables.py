@@ -1,13 +1,17 @@
 """The tables of a case in version 2 layout, and errors that point at their rows."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
 
 from gopf.arrays import Floats, Ints, Mask
 from gopf.errors import CaseError
+from gopf.options import ModelOptions
+
+Element = tuple[str, int | str]
+"""The kind and the index under which another format knows a row."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +23,7 @@ class Table:
     values: Floats
     rows: Ints
     lines: Sequence[int]
+    elements: Mapping[int, Element] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -31,8 +36,11 @@ class Table:
 
     def error(self, index: int, cause: str) -> CaseError:
         row = self.rows[index]
-        line = f":{self.lines[row]}" if self.lines else ""
-        return CaseError(f"{self.origin}{line}: {self.name} row {row + 1}: {cause}")
+        line = f":{self.lines[row]}" if row < len(self.lines) else ""
+        return CaseError(f"{self.origin}{line}: {self._name_of(row)}: {cause}")
+
+    def _name_of(self, row: int) -> str:
+        return "{} {}".format(*self.elements.get(row, (f"{self.name} row", row + 1)))
 
     def refuse(self, where: Mask | np.bool_, cause: str | Callable[[Floats], str]) -> None:
         """Raise for the first row in `where`. A callable `cause` is given that row's values."""
@@ -69,7 +77,26 @@ class Table:
         if len(rows):
             listed = ", ".join(map(str, rows[:5]))
             more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
-            warnings.append(f"{self.name} row{'s' * (len(rows) > 1)} {listed}{more}: {message}")
+            listed = f"{self.name} row{'s' * (len(rows) > 1)} {listed}"
+            if self.elements.keys() & set(rows[:5] - 1):
+                listed = ", ".join(map(self._name_of, rows[:5] - 1))
+            warnings.append(f"{listed}{more}: {message}")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How the source's format departs from MATPOWER's.
+
+    `options` are its own defaults. `warnings` and `not_modelled` hold under any options. `fused`
+    maps each bus that closed switches have merged into another to that one.
+    """
+
+    options: ModelOptions = field(default_factory=ModelOptions)
+    has_power_factor_rule: bool = True
+    means_current: bool = False
+    warnings: tuple[str, ...] = ()
+    not_modelled: tuple[str, ...] = ()
+    fused: Mapping[int, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +104,8 @@ class Tables:
     """Every row of a case, in service or not, without result columns.
 
     `extras` are fields that play no part in the problem but go back into a solved case.
+    `branch_extra` has a row for each of `branch`, of which the last `switches` are closed switches.
+    A table that only some options need is empty if it could not be read, and `faults` says why.
     """
 
     base_mva: float
@@ -85,6 +114,17 @@ class Tables:
     branch: Table
     gencost: Table
     extras: dict[str, Floats | tuple[str, ...]]
+    branch_extra: Table
+    dcline: Table
+    dclinecost: Table
+    switches: int
+    faults: Mapping[str, str]
+    dialect: Dialect
+
+    def needed(self, name: str) -> Table:
+        if name in self.faults:
+            raise CaseError(self.faults[name])
+        return getattr(self, name)
 
 
 def number(value: float) -> str:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from pathlib import Path
 
@@ -12,12 +12,14 @@ from gopf.arrays import Floats, Ints
 from gopf.errors import InputError
 from gopf.files import StrPath, atomic_write, same_file
 from gopf.matpower.case import Case, read_case
-from gopf.matpower.columns import Branch, Bus, BusType, Cost, Gen
+from gopf.matpower.columns import Branch, BranchExtra, Bus, BusType, Cost, DcLine, Gen
 from gopf.matpower.couplings import keep_power_factor_rule
-from gopf.matpower.solutions import Solved, point_of
+from gopf.matpower.extensions import CURRENTS_COLUMN, CURRENTS_FIELD, FIELDS
+from gopf.matpower.solutions import Solved, model_options_of, point_of
 from gopf.matpower.sources import Source
 from gopf.matpower.tables import number
 from gopf.network import OperatingPoint
+from gopf.options import as_flags
 
 _LONGEST_NAME = 63
 _RESERVED = re.compile(
@@ -30,13 +32,15 @@ def write_solved(case: Case | Source, point: Solved, path: StrPath) -> None:
     """Write `case` with the voltages, dispatch, flows, prices and cost of `point`.
 
     `point` is the `Result` of solving the case, its dict or parsed JSON, or its `solution`.
-    Reading the file gives the same problem. If writing fails, an earlier file stays as it was.
+    Reading the file under the same model options gives the same problem. If writing fails, an
+    earlier file stays as it was.
     """
     if Path(path).suffix.lower() == ".mat":
         raise InputError(f"{path}: a solved case is written as a .m file, not as a MAT-file")
     if isinstance(case, str | os.PathLike) and same_file(case, path):
         raise InputError(f"{path}: the solved case would overwrite the case file")
-    loaded = case if isinstance(case, Case) else read_case(case)
+    model = model_options_of(point)
+    loaded = case.with_options(**model) if isinstance(case, Case) else read_case(case, **model)
     solution = point_of(loaded, point)
     with atomic_write(path) as stream:
         for line in _lines(loaded, solution, _function_name(Path(path).stem)):
@@ -54,6 +58,8 @@ def _lines(case: Case, point: OperatingPoint, function_name: str) -> Iterator[st
     tables = case.tables
     yield f"function mpc = {function_name}"
     yield f"% {_printable(case.name)}, with an operating point found by gopf."
+    if flags := as_flags(case.options.recorded()):
+        yield f"% Solved with {flags}"
     yield "mpc.version = '2';"
     yield f"mpc.baseMVA = {number(tables.base_mva)};"
     # Not `f`: MATPOWER would then look for the multipliers of limits, which are not known.
@@ -61,7 +67,13 @@ def _lines(case: Case, point: OperatingPoint, function_name: str) -> Iterator[st
     yield from _table("bus", _solved_bus(case, point), [*Bus])
     yield from _table("gen", _solved_gen(case, point), [*Gen])
     yield from _table("branch", _solved_branch(case, point), [*Branch])
-    yield from _table("gencost", tables.gencost.values, [*Cost])
+    yield from _branch_extras(tables.branch_extra.values)
+    for name, values, columns in (
+        ("gencost", tables.gencost.values, [*Cost]),
+        ("dcline", _solved_dcline(case, point), [*DcLine]),
+        ("dclinecost", tables.dclinecost.values, [*Cost]),
+    ):
+        yield from _table(name, values, columns) if len(values) else ()
     for name, extra in tables.extras.items():
         yield from _labels(name, extra) if isinstance(extra, tuple) else _table(name, extra, [])
 
@@ -84,11 +96,12 @@ def _solved_bus(case: Case, point: OperatingPoint) -> Floats:
 
 def _solved_gen(case: Case, point: OperatingPoint) -> Floats:
     network, gen = case.network, case.tables.gen.values.copy()
-    rows: Ints = network.generators.row - 1
+    is_unit = ~network.is_terminal
+    rows: Ints = network.generators.row[is_unit] - 1
     gen[:, [Gen.PG, Gen.QG]] = 0.0
-    gen[rows, Gen.PG] = point.pg * network.base_mva
-    gen[rows, Gen.QG] = point.qg * network.base_mva
-    gen[rows, Gen.VG] = point.vm[network.generators.bus]
+    gen[rows, Gen.PG] = point.pg[is_unit] * network.base_mva
+    gen[rows, Gen.QG] = point.qg[is_unit] * network.base_mva
+    gen[rows, Gen.VG] = point.vm[network.generators.bus[is_unit]]
     applies = bool(network.couplings.is_equality.any())
     gen[rows, Gen.QG] = keep_power_factor_rule(gen[rows], applies, network.base_mva)
     return gen
@@ -102,7 +115,27 @@ def _solved_branch(case: Case, point: OperatingPoint) -> Floats:
     return np.hstack([given, flows * network.base_mva])
 
 
-def _table(name: str, values: Floats, columns: list[IntEnum]) -> Iterator[str]:
+def _solved_dcline(case: Case, point: OperatingPoint) -> Floats:
+    network, links, dcline = case.network, case.network.links, case.tables.dcline.values.copy()
+    if case.options.dc_lines:
+        dcline[:, DcLine.PF : DcLine.VF] = 0.0
+        dcline[links.row - 1, DcLine.PF : DcLine.VF] = point.dc_flows(network).T * network.base_mva
+        ends = network.generators.bus[np.column_stack([links.fr, links.to])]
+        dcline[links.row - 1, DcLine.VF : DcLine.PMIN] = point.vm[ends]
+    return dcline
+
+
+def _branch_extras(extra: Floats) -> Iterator[str]:
+    """As pandapower and PowerModels write them. MATPOWER passes them over."""
+    for name, column in FIELDS.items():
+        if extra[:, column].any():
+            yield from _table(name, extra[:, [column]], [])
+    if (currents := extra[:, [BranchExtra.C_RATING_A]]).any():
+        yield from ("", f"%column_names%\t{CURRENTS_COLUMN}")
+        yield from filter(None, _table(CURRENTS_FIELD, currents, []))
+
+
+def _table(name: str, values: Floats, columns: Sequence[IntEnum]) -> Iterator[str]:
     yield ""
     if columns:
         yield "%\t" + "\t".join(column.name for column in columns[: values.shape[1]])

@@ -11,15 +11,22 @@ from gopf.pyomo.components import add_constraints, add_variables
 from gopf.relaxations.model import BranchEnds
 
 
-def ac_model(case: CaseSource) -> pyo.ConcreteModel:
+def ac_model(
+    case: CaseSource,
+    *,
+    flow_limit: str | None = None,
+    dc_lines: bool | None = None,
+    objective: str | None = None,
+) -> pyo.ConcreteModel:
     """The problem that `gopf.solve` solves, in polar coordinates, at the case's starting values."""
-    loaded = as_case(case)
+    loaded = as_case(case, flow_limit=flow_limit, dc_lines=dc_lines, objective=objective)
     model, network = pyo.ConcreteModel(loaded.name), loaded.network
     _add_ac_variables(model, network)
     _add_flows(model, network)
     _add_balances(model, network)
     _add_limits(model, network)
     _add_capability(model, network)
+    _add_dc_lines(model, network)
     _add_cost(model, network)
     return model
 
@@ -75,10 +82,22 @@ def _add_balances(model: Any, network: Network) -> None:
 
 def _add_limits(model: Any, network: Network) -> None:
     branches, rows, va = network.branches, network.branches.row.tolist(), list(model.va.values())
-    rates = {rows[k]: float(branches.rate[k]) for k in np.flatnonzero(np.isfinite(branches.rate))}
-    for end, p, q in (("fr", model.pf, model.qf), ("to", model.pt, model.qt)):
-        limits = {row: p[row] ** 2 + q[row] ** 2 <= rate**2 for row, rate in rates.items()}
+    apparent, current, active = (
+        {k: float(rate[k]) for k in np.flatnonzero(np.isfinite(rate))}
+        for rate in (branches.rate, branches.current_rate, branches.active_rate)
+    )
+    vm = list(model.vm.values())
+    for end, bus, p, q in (
+        ("fr", branches.bus_fr, model.pf, model.qf),
+        ("to", branches.bus_to, model.pt, model.qt),
+    ):
+        square = {k: p[rows[k]] ** 2 + q[rows[k]] ** 2 for k in (*apparent, *current)}
+        limits = {rows[k]: square[k] <= rate**2 for k, rate in apparent.items()}
         add_constraints(model, f"flow_limit_{end}", limits)
+        limits = {rows[k]: square[k] <= rate**2 * vm[bus[k]] ** 2 for k, rate in current.items()}
+        add_constraints(model, f"current_limit_{end}", limits)
+        limits = {rows[k]: (-rate, p[rows[k]], rate) for k, rate in active.items()}
+        add_constraints(model, f"active_limit_{end}", limits)
     angles = {}
     for k in np.flatnonzero(np.isfinite(branches.angle_max)):
         angle = va[branches.bus_fr[k]] - va[branches.bus_to[k]]
@@ -95,6 +114,15 @@ def _add_capability(model: Any, network: Network) -> None:
     add_constraints(model, "capability", capability)
 
 
+def _add_dc_lines(model: Any, network: Network) -> None:
+    links, pg = network.links, list(model.pg.values())
+    balances = {
+        row: float(links.gain[k]) * pg[links.fr[k]] + pg[links.to[k]] == -float(links.loss[k])
+        for k, row in enumerate(links.row.tolist())
+    }
+    add_constraints(model, "dc_line", balances)
+
+
 def _add_cost(model: Any, network: Network) -> None:
     costs, outputs = network.costs, [*model.pg.values(), *model.qg.values()]
     names = [(kind, row) for kind in ("pg", "qg") for row in network.generators.row.tolist()]
@@ -108,4 +136,6 @@ def _add_cost(model: Any, network: Network) -> None:
     total = float(costs.constant.sum()) + sum(model.piecewise.values())
     total += sum(float(costs.linear[k]) * outputs[k] for k in used)
     total += sum(float(costs.quadratic[k]) * outputs[k] ** 2 for k in curved)
+    for k, column in np.argwhere(costs.higher).tolist():
+        total += float(costs.higher[k, column]) * outputs[k] ** (column + 3)
     model.cost = pyo.Objective(expr=total)

@@ -6,12 +6,9 @@ from dataclasses import asdict, dataclass, field, fields
 from importlib import metadata
 from typing import Any
 
-import numpy as np
-
-from gopf.arrays import Floats
 from gopf.gaps import finite, relative_gap
 from gopf.matpower import Case
-from gopf.network import Network, OperatingPoint
+from gopf.matpower.solutions import solution_of
 from gopf.network.check import max_violation
 from gopf.report.trouble import conic_trouble, local_trouble
 from gopf.search.context import Context
@@ -40,6 +37,8 @@ class Result:
     phase_seconds: dict[str, float] = field(repr=False)
     statistics: dict[str, Any] = field(repr=False)
     solution: dict[str, list[dict[str, Any]]] | None = field(repr=False)
+    losses_mw: float | None = field(default=None, repr=False)
+    not_modelled: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         values = {item.name: getattr(self, item.name) for item in fields(self)}
@@ -73,7 +72,9 @@ def result_of(case: Case, context: Context, termination: str) -> Result:
         versions=_versions(),
         phase_seconds=statistics.pop("phase_seconds"),
         statistics=statistics,
-        solution=None if point is None else _solution(network, point),
+        solution=None if point is None else solution_of(case, point),
+        losses_mw=None if point is None else point.losses(network) * network.base_mva,
+        not_modelled=list(case.not_modelled),
     )
 
 
@@ -83,42 +84,6 @@ def _troubles(context: Context, termination: str) -> list[str]:
     if context.tree.incumbent is None and termination != "infeasible":
         troubles.append(local_trouble(counts.local_solves))
     return [trouble for trouble in troubles if trouble is not None]
-
-
-def _solution(network: Network, point: OperatingPoint) -> dict[str, list[dict[str, Any]]]:
-    base, buses, generators = network.base_mva, network.buses, network.generators
-    s_fr, s_to = point.flows(network)
-
-    def per_megawatt(prices: Floats | None) -> Any:
-        return np.array([None] * len(buses) if prices is None else [*map(finite, prices / base)])
-
-    return {
-        "bus": _rows(
-            id=buses.id,
-            vm=point.vm,
-            va_deg=np.degrees(point.va),
-            price_p=per_megawatt(point.price_p),
-            price_q=per_megawatt(point.price_q),
-        ),
-        "gen": _rows(
-            row=generators.row,
-            bus=buses.id[generators.bus],
-            pg_mw=point.pg * base,
-            qg_mvar=point.qg * base,
-        ),
-        "branch": _rows(
-            row=network.branches.row,
-            pf_mw=s_fr.real * base,
-            qf_mvar=s_fr.imag * base,
-            pt_mw=s_to.real * base,
-            qt_mvar=s_to.imag * base,
-        ),
-    }
-
-
-def _rows(**columns: Any) -> list[dict[str, Any]]:
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def _versions() -> dict[str, str | None]:

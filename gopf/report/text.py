@@ -26,6 +26,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def caveat(not_modelled: Sequence[str]) -> str:
+    """What follows a verdict on a case of which some parts were left out."""
+    return f"; not modelled: {printable(', '.join(not_modelled))}" if not_modelled else ""
+
+
 def aligned(rows: Sequence[tuple[str, ...]]) -> str:
     """A table whose first column is flush left, and the others flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -49,7 +54,9 @@ def summary(result: Result) -> str:
     why = result.termination.replace("_", " ")
     lines = {
         "case": printable(result.case["name"]),
-        "status": result.status + ("" if why == result.status else f" ({why})"),
+        "status": result.status
+        + ("" if why == result.status else f" ({why})")
+        + caveat(result.not_modelled),
         "objective": cost(result.objective),
         "bound": cost(result.bound),
         "gap": _gap(result),
@@ -61,6 +68,7 @@ def summary(result: Result) -> str:
         generators, voltages = result.solution["gen"], [b["vm"] for b in result.solution["bus"]]
         active, reactive = (sum(g[key] for g in generators) for key in ("pg_mw", "qg_mvar"))
         lines["generation"] = f"{active:.2f} MW, {reactive:.2f} MVAr"
+        lines["losses"] = f"{result.losses_mw:z.3f} MW"
         lines["voltages"] = f"{min(voltages):.4f} to {max(voltages):.4f} pu"
         lines["violation"] = f"{result.max_violation:.1e} pu"
     labelled = [*lines.items(), *(("warning", printable(text)) for text in result.warnings)]

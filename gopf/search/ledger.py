@@ -11,7 +11,7 @@ from gopf.certificate.tree import ProofTree
 from gopf.errors import InputError, InternalError
 from gopf.existence import exact_cost
 from gopf.network import Network, OperatingPoint
-from gopf.options import Options
+from gopf.options import ModelOptions, Options
 from gopf.relaxations import Recipe, Relaxation
 
 CHECKPOINT_SECONDS = 5.0
@@ -34,7 +34,8 @@ class Ledger:
             if (path := getattr(self._options, role)) is not None:
                 self._journals[role] = writer(path)
         network = self.tree.network
-        subject = steps.Subject(self._name, network.digest, scaling=network.scaling)
+        model = ModelOptions().changed(**self._options.model).recorded()
+        subject = steps.Subject(self._name, network.digest, model, network.scaling)
         if self._options.resume is None:
             self.record(subject)
         else:

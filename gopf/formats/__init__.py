@@ -1,0 +1,1 @@
+from gopf.matpower import read_case as read_case
