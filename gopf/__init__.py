@@ -1,7 +1,7 @@
 """A global optimizer for AC optimal power flow.
 
-The names here, in `gopf.research` and in `gopf.pyomo` are the public interface. Other modules may
-change between releases.
+The names here and in `gopf.research`, `gopf.pyomo` and `gopf.pandapower` are the public interface.
+Other modules may change between releases.
 """
 
 import importlib

@@ -1,1 +1,69 @@
-from gopf.matpower import read_case as read_case
+"""Every source of a case. Each other format is turned into the tables of a MATPOWER case."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from gopf.errors import CaseError
+from gopf.formats import pandapower, powermodels, psse
+from gopf.matpower.case import Case, case_of
+from gopf.matpower.encoding import decode
+from gopf.matpower.sources import File, Source, Struct, load, open_case
+
+__all__ = ["read_case"]
+
+_JSON = re.compile(r'\s*\{\s*"')
+
+
+def read_case(
+    source: Source,
+    *,
+    flow_limit: str | None = None,
+    dc_lines: bool | None = None,
+    objective: str | None = None,
+) -> Case:
+    """Read a case of MATPOWER, PYPOWER, pandapower, PowerModels or PSS/E.
+
+    `source` is a file, a name like `"pglib:case14_ieee"`, a dict or a pandapower network. The
+    options say which problem it stands for; each is by default that of the source's format.
+
+    Raises `CaseError` if the case cannot be read, is inconsistent, or is unsupported.
+    """
+    return case_of(_struct(source), flow_limit=flow_limit, dc_lines=dc_lines, objective=objective)
+
+
+def _struct(source: Source) -> Struct:
+    if pandapower.is_net(source):
+        return pandapower.struct_of_net(source)
+    if isinstance(source, Mapping) and powermodels.is_network(source):
+        return powermodels.struct_of(source, "case", "case dict")
+    if not isinstance(source, str | os.PathLike):
+        return load(source)
+    file = open_case(source)
+    suffix, start = file.path.suffix.lower(), decode(file.data[:4096])
+    if suffix == ".json" or _JSON.match(start):
+        return _json_struct(file)
+    if suffix == ".raw" or psse.is_raw(start):
+        return psse.struct_of(decode(file.data), file.path.stem, file.origin)
+    return load(file)
+
+
+def _json_struct(file: File) -> Struct:
+    try:
+        document: Any = json.loads(decode(file.data))
+    except json.JSONDecodeError as error:
+        raise CaseError(f"{file.origin}:{error.lineno}: not valid JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise CaseError(
+            f"{file.origin}: the JSON is nested too deep, or a number too long"
+        ) from None
+    if isinstance(document, dict):
+        if document.get("_class") == "pandapowerNet":
+            return pandapower.struct_of_json(document, file.path.stem, file.origin)
+        if powermodels.is_network(document):
+            return powermodels.struct_of(document, file.path.stem, file.origin)
+        if "baseMVA" in document:
+            return Struct(file.path.stem, file.origin, file.origin, document)
+    raise CaseError(f"{file.origin}: the JSON holds no network of pandapower or PowerModels")

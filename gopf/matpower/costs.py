@@ -33,7 +33,9 @@ def build_costs(tables: Tables, generators: Generators, links: Links, warnings: 
     )
     units = np.arange(count - 2 * len(links))
     cost = _rows_in_service(tables, generators.row[units] - 1)
-    priced: list[tuple[Table, Ints, float]] = [(cost, np.append(units, count + units)[: len(cost)], 1.0)]
+    priced: list[tuple[Table, Ints, float]] = [
+        (cost, np.append(units, count + units)[: len(cost)], 1.0)
+    ]
     if len(links) and len(tables.needed("dclinecost")):
         # What is priced is the flow into the line, the opposite of its first terminal's output.
         priced.append((_rows_of_lines(tables, links), links.fr, -1.0))

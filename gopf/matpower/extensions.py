@@ -18,7 +18,7 @@ SWITCH_REACTANCE = 1e-7
 FIELDS = {f"branch_{column.name.lower()}": column for column in [*BranchExtra][:-1]}
 """As pandapower's `to_ppc` and `to_mpc` name them."""
 CURRENTS_FIELD, CURRENTS_COLUMN = "branch_currents", "c_rating_a"
-PANDAPOWER_COLUMNS = [
+_PANDAPOWER_COLUMNS = [
     "branch_r_asym",
     "branch_x_asym",
     "branch_g",
@@ -38,6 +38,10 @@ def used_fields(struct: Struct) -> set[str]:
 
 def branch_tables(struct: Struct, branch: Floats, warnings: list[str]) -> tuple[Table, Table]:
     """The branches, followed by the closed switches, and their extra columns."""
+    if is_from_pandapower(struct):  # There a rating of NaN is no limit.
+        branch = np.where(
+            np.isnan(branch) & (np.arange(branch.shape[1]) == Branch.RATE_A), 0, branch
+        )
     table = table_of(struct, "branch", branch, Branch.PF)
     extra = _extra_columns(struct, branch)
     if _has_switches(struct):
@@ -67,8 +71,8 @@ def _extra_columns(struct: Struct, branch: Floats) -> Floats:
     extra = np.zeros((len(branch), len(BranchExtra)))
     if is_from_pandapower(struct):
         beyond = branch[:, len(Branch) :]
-        if beyond.shape[1] == len(PANDAPOWER_COLUMNS):
-            extra[:, [FIELDS[name] for name in PANDAPOWER_COLUMNS]] = beyond
+        if beyond.shape[1] == len(_PANDAPOWER_COLUMNS):
+            extra[:, [FIELDS[name] for name in _PANDAPOWER_COLUMNS]] = beyond
         elif not struct.fields.keys() & FIELDS.keys():
             table_of(struct, "branch", branch, 0).refuse(
                 beyond.any(axis=1), "the columns past MATPOWER's are not those of pandapower 3"

@@ -27,7 +27,7 @@ _REFUSED = {
     "vsc": "voltage source converters",
     "branch_dc": "DC grids",
 }
-_EQUIPMENT = {
+EQUIPMENT = {
     "storage": "storage",
     "reserves": "reserves",
     "if": "interface limits",
@@ -63,7 +63,7 @@ def extract_tables(struct: Struct) -> Tables:
     branches, extra = extensions.branch_tables(struct, branch, warnings)
     faults: dict[str, str] = {}
     gencost, dcline, dclinecost = (_optional(struct, name, faults) for name in _OPTIONAL)
-    equipment = [*struct.dialect.not_modelled, *filter(None, map(_EQUIPMENT.get, ignored))]
+    equipment = [*struct.dialect.not_modelled, *filter(None, map(EQUIPMENT.get, ignored))]
     return Tables(
         base_mva=base_mva.item(),
         bus=table_of(struct, "bus", bus, Bus.LAM_P),
@@ -78,7 +78,7 @@ def extract_tables(struct: Struct) -> Tables:
         faults=faults,
         dialect=replace(
             struct.dialect,
-            means_current=struct.dialect.means_current or is_pandapower,
+            means_current=is_pandapower,
             warnings=tuple(warnings),
             not_modelled=tuple(dict.fromkeys(equipment)),
         ),

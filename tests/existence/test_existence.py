@@ -2,7 +2,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from certificate.exact import DIGITS, exact_flows
-from network.samples import build, every_feature, line, two_optima
+from network.samples import beyond_matpower, build, every_feature, line, two_optima
 
 from gopf.enclosures import enclosed
 from gopf.existence import exact_cost
@@ -26,7 +26,7 @@ def feeder(r=0.02, **limits):
     return build([SOURCE, {"pd": 0.8, "qd": 0.2}], [generator], [line(0, 1, r=r)])
 
 
-@pytest.mark.parametrize("network", [every_feature(), two_optima(), feeder()])
+@pytest.mark.parametrize("network", [every_feature(), beyond_matpower(), two_optima(), feeder()])
 def test_an_exact_point_costs_hardly_more_than_a_local_optimum(network):
     point = solved(network)
     assert exact_cost(network, point) == pytest.approx(point.cost(network), rel=1e-6)
@@ -69,9 +69,10 @@ def test_a_solution_just_beyond_a_limit_is_not_enclosed():
     assert enclose_solution(Equations(EnclosedNetwork.of(network)), x) is None
 
 
-def test_the_derivatives_are_those_of_the_values():
-    network, rng = every_feature(), np.random.default_rng(0)
-    point = OperatingPoint(*(rng.uniform(0.8, 1.2, 6) for _ in range(4)))
+@pytest.mark.parametrize("network", [every_feature(), beyond_matpower()])
+def test_the_derivatives_are_those_of_the_values(network):
+    rng = np.random.default_rng(0)
+    point = OperatingPoint(*(rng.uniform(0.8, 1.2, len(network.buses)) for _ in range(4)))
     equations = Equations(network)
     x = equations.pack(point)
     step = 1e-6 * rng.normal(size=len(x))

@@ -248,7 +248,7 @@ def test_one_invalid_load_makes_all_of_them_plain_generators(tmp_path, first):
         ("mpc.gencost(2, COST) = NaN;", ":21: gencost row 2: a parameter is not finite"),
         ("mpc.gencost(2, COST) = -1;", ":21: gencost row 2: the cost is not convex"),
         ("mpc.gencost(2, COST) = 1e308;", ":21: gencost row 2: the cost overflows"),
-        (cost_row("2 0 0 4 1 0 0 0 0 0"), ":24: gencost row 2: polynomial costs above degree 2"),
+        (cost_row("2 0 0 4 -1 1 0 0 0 0"), ":24: gencost row 2: the cost is not convex between"),
         (cost_row("1 0 0 3 0 0 1 10 2 19"), ":24: gencost row 2: the piecewise-linear cost is not"),
         (cost_row("1 0 0 3 0 0 1 10 1 20"), ":24: gencost row 2: the outputs of a piecewise"),
         (cost_row("1 0 0 1 0 0 1 10 2 20"), ":24: gencost row 2: a piecewise-linear cost needs"),

@@ -186,13 +186,21 @@ def test_pandapower_dict():
     assert ["not current" in text for text in case.warnings] == [True]
 
 
-@pytest.mark.parametrize("field", ["svc", "tcsc", "branch_g", "branch_x_asym"])
+@pytest.mark.parametrize("field", ["svc", "tcsc"])
 def test_pandapower_fields_that_change_the_physics(field):
     assert f"('{field}')" in refusal(read_case, like_pandapower() | {field: np.ones(3)})
 
 
-@pytest.mark.parametrize(("column", "value"), [(23, 0.1), (4, 0.02 - 0.01j)])
-def test_pandapower_conductances_in_the_branch_table(column, value):
+def test_pandapower_conductances_in_a_field_or_a_column():
     source = like_pandapower()
-    source["branch"][1, column] = value
+    by_field = read_case(source | {"branch_g": np.array([0, 0.1, 0])}).network
+    source["branch"][1, 23] = 0.1
+    assert by_field.branches.conductance.tolist() == [0, 0.1, 0]
+    assert read_case(source).network.digest == by_field.digest
+    assert "'branch_g' has 2 entries" in refusal(read_case, source | {"branch_g": np.ones(2)})
+
+
+def test_a_complex_branch_table_is_refused():
+    source = like_pandapower()
+    source["branch"][1, 4] = 0.02 - 0.01j
     assert "branch row 2" in refusal(read_case, source)
