@@ -1,5 +1,7 @@
 """Cores: how many this process may use, and one for each process, whose matrices are small."""
 
+import atexit
+import gc
 import math
 import os
 from collections.abc import Iterator
@@ -8,6 +10,7 @@ from pathlib import Path
 ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def usable_cores(root: Path = Path("/")) -> int:
@@ -47,3 +50,9 @@ def _text(path: Path) -> str:
         return path.read_text(errors="replace")
     except OSError:
         return ""
+
+
+def collect_rarely() -> None:
+    """For a process of gopf's own. Python's usual pace spends a tenth of the start on imports."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)

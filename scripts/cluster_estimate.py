@@ -2,11 +2,10 @@
 
     python scripts/cluster_estimate.py [CASE...] [--rounds N]
 
-It prints the two tables of docs/cluster.md, and needs the `dask` and `pglib` extras.
+It prints the table of docs/cluster.md, and needs the `dask` and `pglib` extras.
 """
 
 import argparse
-import heapq
 import math
 import pickle
 import time
@@ -15,11 +14,10 @@ from statistics import mean
 from typing import Any
 from unittest import mock
 
-import numpy as np
 from distributed import LocalCluster
+from measure import markdown
 
 import gopf
-from gopf.search.rounds import FEWEST_PROBES, PROBES_PER_WORKER
 from gopf.tasks import BoundTask, ProbeTask, Workspace
 from gopf.workers import base
 from gopf.workers.cluster import DaskExecutor
@@ -30,7 +28,7 @@ WORKERS = 16, 128
 
 @dataclass
 class Sample:
-    """CPU seconds of one case's root rounds, and the last probe with what it needed."""
+    """CPU seconds of one case's root rounds, and the last round's task with what it needed."""
 
     bounds: list[float] = field(default_factory=list)
     probes: list[float] = field(default_factory=list)
@@ -38,7 +36,7 @@ class Sample:
     last: Any = None
 
     @property
-    def search_per_probe(self) -> float:
+    def search_per_round(self) -> float:
         return sum(self.between) / len(self.probes)
 
 
@@ -97,59 +95,39 @@ def dask_seconds(address: str, sample: Sample, count: int = 200) -> float:
         executor.close()
 
 
-def speed_up(sample: Sample, dask: float, workers: int, probes: int) -> float:
-    """Of one round, over one local worker that runs the same probes. Their times are resampled."""
-    serial = mean(sample.bounds) + probes * sample.search_per_probe
-    spans = []
-    for times in np.random.default_rng(0).choice(sample.probes, (200, probes)):
-        free_at = [0.0] * workers
-        for place, seconds in enumerate(times, start=1):
-            heapq.heapreplace(free_at, max(free_at[0], place * dask) + seconds)
-        spans.append(max(free_at))
-    return (serial + probes * mean(sample.probes)) / (serial + dask + mean(spans))
+def speed_up(sample: Sample, dask: float, workers: int) -> float:
+    """In rounds a second, over one local worker. One worker solves bounds, and the others probe."""
+    alone = mean(sample.probes) + mean(sample.bounds) + sample.search_per_round
+    serial = sample.search_per_round + dask
+    return alone * min((workers - 1) / (mean(sample.probes) + serial), 1 / serial)
 
 
-def measured_row(sample: Sample, dask: float) -> list[str]:
+def row(sample: Sample, dask: float) -> list[str]:
     space, relaxation, job, done = sample.last
     shared = len(base.packed(space)) + len(base.packed(relaxation))
-    times = mean(sample.bounds), mean(sample.probes), max(sample.probes), sample.search_per_probe
+    times = mean(sample.bounds), mean(sample.probes), sample.search_per_round, dask
     sizes = shared, len(base.packed(job)), len(pickle.dumps(done))
-    return [f"{1000 * t:.1f} ms" for t in (*times, dask)] + [f"{n / 1000:.0f} kB" for n in sizes]
-
-
-def estimated_row(sample: Sample, dask: float) -> list[str]:
     return [
-        f"{speed_up(sample, dask, workers, FEWEST_PROBES):.0f} to "
-        f"{speed_up(sample, dask, workers, max(FEWEST_PROBES, PROBES_PER_WORKER * workers)):.0f}"
-        for workers in WORKERS
+        *(f"{1000 * seconds:.0f} ms" for seconds in times),
+        *(f"{size / 1000:.0f} kB" for size in sizes),
+        *(f"{speed_up(sample, dask, workers):.0f}" for workers in WORKERS),
     ]
-
-
-def print_table(header: list[str], rows: dict[str, list[str]]) -> None:
-    print(f"| case | {' | '.join(header)} |\n|---{'|--:' * len(header)}|")
-    for case, cells in rows.items():
-        print(f"| {case.removeprefix('pglib:')} | {' | '.join(cells)} |")
-    print()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("cases", nargs="*", default=CASES, metavar="CASE")
-    parser.add_argument("--rounds", type=int, default=2, help="root rounds to time")
+    parser.add_argument("--rounds", type=int, default=6, help="root rounds to time")
     arguments = parser.parse_args()
     samples = {case: measure(case, arguments.rounds) for case in arguments.cases}
     loopback: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     loopback["scheduler_kwargs"] = {"dashboard": False}
     with LocalCluster(n_workers=1, threads_per_worker=WORKERS[0], **loopback) as cluster:
         dask = {case: dask_seconds(cluster.scheduler_address, samples[case]) for case in samples}
-    times = ["bound solve", "mean probe", "slowest probe", "search, per probe", "Dask, per task"]
-    print_table(
-        [*times, "sent once", "task", "result"],
-        {case: measured_row(samples[case], dask[case]) for case in samples},
-    )
-    print_table(
-        [f"{workers} workers" for workers in WORKERS],
-        {case: estimated_row(samples[case], dask[case]) for case in samples},
+    header = ["case", "bound solve", "probes", "search", "Dask", "sent once", "task", "result"]
+    header += [f"{workers} workers" for workers in WORKERS]
+    print(
+        markdown(header, [[c.removeprefix("pglib:"), *row(samples[c], dask[c])] for c in samples])
     )
 
 

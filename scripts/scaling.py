@@ -1,71 +1,30 @@
-"""Assembly time, solve time and memory from 300 to 9,241 buses, and whole runs on large networks.
+"""Whole runs on large networks, and two workers against one.
 
-    python scripts/scaling.py sizes      one root solve of each relaxation, on one core
-    python scripts/scaling.py runs       `gopf solve --time-limit 300`
-    python scripts/scaling.py workers    two workers against one
+    python scripts/scaling.py runs [CASE ...] [--time-limit 120]
+    python scripts/scaling.py workers [CASE ...]
 
-Prints the tables of docs/benchmarks.md. Needs the `bench` extra.
+Without cases, `runs` takes every typical PGLib case from 500 to 3,375 buses. Prints the tables of
+docs/benchmarks.md. Needs the `bench` extra.
 """
 
 import argparse
 import json
-import os
+import math
 import sys
+import tempfile
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 import psutil
+from benchmark import pglib_cases
 from measure import GOPF, markdown, measured, percent
 
-from gopf.threads import ONE_THREAD
+from gopf.conic.interior.library import library
 
-LARGE = "case500_goc", "case1354_pegase", "case1951_rte", "case2869_pegase", "case9241_pegase"
-SIZES = "case300_ieee", "case1354_pegase", "case2869_pegase", "case9241_pegase"
-TIGHTENING_HEAVY = "case118_ieee__sad", "case179_goc", "case179_goc__sad", "case179_goc__api"
-BLOCK_SIZES = {"cones": 0, "triangles": 3, "blocks": 16}
-LONGEST_ESTIMATE = 60.0
-
-
-def one_root(case: str, relaxation: str) -> dict[str, float | None]:
-    """Runs in a process of its own, whose peak memory is then that of this one solve."""
-    import gopf
-    from gopf.boxes import propagate, root_box
-    from gopf.relaxations import Recipe
-    from gopf.relaxations.blocks import choose_blocks
-    from gopf.relaxations.catalog import BLOCKS_AND_CUTS, CONES_AND_CUTS
-    from gopf.tasks import BoundTask, Workspace
-    from gopf.tasks.scale import scale_of
-
-    network = gopf.read_case(f"pglib:{case}").network
-    marks = [time.perf_counter()]
-    box = propagate(network, root_box(network))
-    marks.append(time.perf_counter())
-    blocks = choose_blocks(network, size) if (size := BLOCK_SIZES[relaxation]) else None
-    marks.append(time.perf_counter())
-    families = (*(CONES_AND_CUTS if blocks is None else BLOCKS_AND_CUTS), "angle_links")
-    recipe, space = Recipe(relaxation, families, blocks=blocks), Workspace(network)
-    space.formulate(recipe, box)
-    marks.append(time.perf_counter())
-    seconds = None
-    if blocks is None or blocks.estimated_seconds <= LONGEST_ESTIMATE:
-        task = BoundTask(0, box, scale_of(network, None), precision=1.0)
-        seconds = task.run(space, recipe, lambda: False).outcome.solver_seconds
-    phases = ("propagation", "chordal", "assembly")
-    return {name: marks[k + 1] - marks[k] for k, name in enumerate(phases)} | {"solve": seconds}
-
-
-def sizes(cases: list[str]) -> str:
-    rows = []
-    for case in cases:
-        for relaxation in BLOCK_SIZES:
-            run = measured([sys.executable, __file__, "one", case, relaxation])
-            ms = [f"{1000 * run[phase]:.0f}" for phase in ("propagation", "chordal", "assembly")]
-            solved = ["-", "-"]
-            if run["solve"] is not None:
-                solved = [f"{run['solve']:.2f}", f"{run['megabytes']:.0f}"]
-            rows.append([f"{case}, {relaxation}", *ms, *solved])
-    return markdown(["root", "propagation ms", "chordal ms", "assembly ms", "solve s", "MB"], rows)
+TIGHTENING_HEAVY = "case89_pegase__api", "case162_ieee_dtc", "case179_goc__api", "case240_pserc"
 
 
 class MemoryWatch(threading.Thread):
@@ -88,11 +47,20 @@ def runs(cases: list[str], limit: float) -> str:
     watch.start()
     for case in cases:
         watch.peak = 0
-        run = measured([*solve_command(case), "--time-limit", str(limit)])
-        numbers = f"{run['objective']:.8g}", percent(run["gap"]), f"{run['wall']:.1f}"
+        run, first = traced([*solve_command(case), "--time-limit", str(limit)])
+        cost = "-" if run.get("objective") is None else f"{run['objective']:.8g}"
+        numbers = cost, percent(run["gap"]), f"{first:.1f}", f"{run['wall']:.1f}"
         rows.append([case, run["status"], *numbers, f"{watch.peak / 2**30:.1f}"])
-        print(rows[-1], file=sys.stderr)
-    return markdown(["case", "status", "cost", "gap %", "seconds", "GB in all"], rows)
+        print("|", " | ".join(rows[-1]), "|", file=sys.stderr)
+    return markdown(["case", "status", "cost", "gap %", "first bound s", "seconds", "GB"], rows)
+
+
+def traced(command: list[str]) -> tuple[dict[str, Any], float]:
+    """The run, and when it had its first bound."""
+    with tempfile.TemporaryDirectory() as folder:
+        run = measured([*command, "--trace", str(trace := Path(folder, "trace.jsonl"))])
+        events = map(json.loads, trace.read_text().splitlines())
+        return run, next((e["seconds"] for e in events if e["bound"] is not None), math.nan)
 
 
 def workers(cases: list[str]) -> str:
@@ -109,20 +77,16 @@ def solve_command(case: str) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("table", choices=("sizes", "runs", "workers", "one"))
+    parser.add_argument("table", choices=("runs", "workers"))
     parser.add_argument("cases", nargs="*")
-    parser.add_argument("--time-limit", type=float, default=300.0)
+    parser.add_argument("--time-limit", type=float, default=120.0)
     arguments = parser.parse_args()
-    os.environ.update(ONE_THREAD)
-    match arguments.table:
-        case "sizes":
-            print(sizes(arguments.cases or SIZES))
-        case "runs":
-            print(runs(arguments.cases or LARGE, arguments.time_limit))
-        case "workers":
-            print(workers(arguments.cases or TIGHTENING_HEAVY))
-        case "one":
-            print(json.dumps(one_root(*arguments.cases)))
+    library().wait(lambda: False)
+    if arguments.table == "runs":
+        typical = [case for case in pglib_cases(500, 3375) if "__" not in case]
+        print(runs(arguments.cases or typical, arguments.time_limit))
+    else:
+        print(workers(arguments.cases or list(TIGHTENING_HEAVY)))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from gopf.cli.common import ExitCode
 from gopf.errors import InputError
 from gopf.files import cannot_write
 from gopf.report.text import printable
-from gopf.threads import ONE_THREAD
+from gopf.threads import ONE_THREAD, collect_rarely
 
 _COMMANDS = solve, bound, verify, bench, plot
 
@@ -40,6 +40,7 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     if "numpy" not in sys.modules:
         os.environ.update(ONE_THREAD)
+        collect_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -28,6 +28,8 @@ _FINEST, _COARSEST = 1e-8, 1e-5
 """The range of the solver's tolerance for a bound."""
 _NEARLY_CLOSED = 10
 """Within this many tolerances, the cutoff is lowered into the gap, which often empties the box."""
+_NOISE = 1e-6
+"""In a gap below this share of the cost, the duals show the solver's error and little else."""
 
 
 class NodeState:
@@ -66,6 +68,8 @@ class NodeState:
         is_wide = leaf.box.width > NARROWEST
         worth = None if point.sensitivity is None else point.sensitivity * is_wide
         gap = self.context.ledger.target() - leaf.bound
+        if worth is not None and gap < _NOISE * self.context.scale.cost:
+            worth = np.zeros_like(worth)
         place = self.context.network, self.id, leaf.box, leaf.bound, leaf.depth
         return Node(*place, values, point.violation * is_wide, worth, gap)
 

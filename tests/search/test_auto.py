@@ -10,6 +10,7 @@ from gopf.certificate.journal import JournalWriter, read_journal
 from gopf.conic.backends.choice import Backends
 from gopf.search.policy.auto import Automatic
 from gopf.search.policy.strategy import Situation
+from gopf.workers.base import InlineExecutor
 
 
 def opening(case, seconds_left=np.inf, backend="native", should_stop=lambda: False):
@@ -49,6 +50,16 @@ def test_a_stop_ends_the_choice_of_blocks():
     assert names(opening("case1354_pegase", should_stop=lambda: True)) == ["cones"]
 
 
+@pytest.fixture(scope="module")
+def marked_proof(tmp_path_factory):
+    case, proof = "pglib:case73_ieee_rts__sad", tmp_path_factory.mktemp("marked") / "proof"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(InlineExecutor, "slots", 3)  # several streams of rounds, in a fixed order
+        gopf.solve(case, workers=1, certificate=proof, callback=lambda event: event.solves > 150)
+    assert gopf.verify(case, proof).holds
+    return case, list(read_journal(proof))
+
+
 @pytest.mark.parametrize("kind", [steps.MarkedBound, steps.MarkedTightening])
 def test_work_done_beside_the_rounds_is_checked_on_its_marked_box(kind, marked_proof, tmp_path):
     case, written = marked_proof
@@ -67,4 +78,5 @@ def test_work_done_beside_the_rounds_is_checked_on_its_marked_box(kind, marked_p
         false = replace(marked, bound=marked.bound + 1)
     else:
         false = replace(marked, lower=marked.upper - 1e-9)
-    assert "prove" in failure(false if step is marked else step for step in written)
+    found = failure(false if step is marked else step for step in written)
+    assert found.startswith(f"step {written.index(marked) + 1} ({kind.__name__.lower()}")

@@ -134,7 +134,7 @@ def test_infeasibility_that_takes_branching_is_proved(tmp_path):
 
 
 def test_a_gap_of_zero_ends_instead_of_branching_for_ever():
-    result = solve(INSTANCES / "exact_at_root.m", gap=0, abs_gap=0, obbt="off")
+    result = solve(INSTANCES / "exact_at_root.m", gap=0, abs_gap=0, obbt="off", node_limit=300)
     assert (result.status, result.termination) == ("feasible", "numerical_trouble")
     assert 0 < result.gap < 1e-6
 

@@ -1,0 +1,96 @@
+"""The search's choices, on plain data."""
+
+import numpy as np
+import pytest
+
+import gopf
+from gopf.boxes import root_box
+from gopf.search.policy.branching import MostSensitive
+from gopf.search.policy.probing import CulpritsFirst, Gains, Progress, round_size
+from gopf.search.policy.rules import Node
+from gopf.search.policy.stars import Stars
+from gopf.search.policy.strategy import Level
+
+NETWORK = gopf.read_case("pglib:case14_ieee").network
+BOX = root_box(NETWORK)
+
+
+def node(violated, sensitive, gap=1.0, share=0.5):
+    violation, sensitivity = np.zeros(len(BOX.lower)), np.zeros((2, len(BOX.lower)))
+    for coordinate, amount in violated.items():
+        violation[coordinate] = amount
+    for coordinate, ends in sensitive.items():
+        sensitivity[:, coordinate] = ends
+    return Node(NETWORK, 0, BOX, 0.0, 0, BOX.lower + share * BOX.width, violation, sensitivity, gap)
+
+
+def test_branching_goes_by_the_weaker_child():
+    chosen = MostSensitive().choose(node({0: 9}, {1: (5, 0.01), 2: (0.3, 0.2)}, share=0.3))
+    assert chosen == (2, pytest.approx(BOX.lower[2] + 0.3 * BOX.width[2]))
+
+
+def test_branching_leaves_each_child_some_room():
+    chosen = MostSensitive().choose(node({0: 9}, {2: (1, 1)}, share=1.0))
+    assert BOX.lower[2] < chosen.at < BOX.upper[2] - 0.1 * BOX.width[2]
+
+
+def test_the_violation_decides_where_the_duals_promise_little():
+    assert MostSensitive().choose(node({0: 9}, {2: (0.01, 0.01)})).coordinate == 0
+    assert MostSensitive().choose(node({}, {})) is None
+
+
+def test_a_round_takes_sensitive_ends_and_violated_coordinates():
+    probes = CulpritsFirst().probes(node({0: 1, 1: 9}, {2: (3, 0), 3: (0, 2), 4: (1, 1)}), 4)
+    assert [probe[:2] for probe in probes] == [(2, 1), (3, -1), (1, 1), (1, -1)]
+
+
+def test_a_coordinate_that_waits_gets_its_turn():
+    rule, now = CulpritsFirst(), node({0: 1, 1: 9}, {})
+    assert [rule.probes(now, 2)[0].coordinate for _ in range(6)] == [1, 1, 1, 1, 0, 1]
+
+
+def test_the_last_round_leaves_time_for_a_bound():
+    level = Level(None, seconds=4.0, probe_share=0.25)
+    assert [round_size(level, True, False, left) for left in (np.inf, 18, 0)] == [16, 8, 4]
+
+
+@pytest.mark.parametrize(
+    ("is_root", "gain", "shrink", "goes_on"),
+    [
+        (True, 0, 0.5, True),
+        (True, 5, 0, True),
+        (True, 0.1, 0.01, False),
+        (False, 0, 0.5, False),
+        (False, 10, 0, True),
+    ],
+)
+def test_tightening_goes_on_while_the_bound_or_the_root_box_moves(is_root, gain, shrink, goes_on):
+    progress = Progress(0.0, is_root)
+    for count in range(1, 9):
+        progress.add(gain * count, shrink)
+    assert progress.keeps_paying(target=100.0) == goes_on
+
+
+@pytest.mark.parametrize(("by_split", "probed"), [(0.0, 18), (0.9, 2)])
+def test_nodes_are_probed_while_that_beats_splitting_and_otherwise_now_and_then(by_split, probed):
+    gains = Gains()
+    for _ in range(20):
+        gains.add_child(by_split)
+        gains.add_round(0.1, bounds=4.0)
+    assert sum(gains.should_probe() for _ in range(18)) == probed
+
+
+def test_stars_fill_their_budget_with_the_culprits_first():
+    stars, joined = Stars(NETWORK), {}
+    violation = np.zeros(len(NETWORK.buses))
+    violation[culprit := 3] = 1.0  # the bus of the highest degree, and so the dearest
+    stars.observe(violation, None)
+
+    def joining(buses):
+        joined[len(buses)] = buses
+        return Level(None, 1.0 + 0.5 * len(buses))
+
+    count, level = stars.within(3.1, Level(None, 1.0), joining, tries=8)
+    assert 0.75 * 3.1 <= level.seconds <= 3.1
+    assert culprit in joined[count]
+    assert stars.within(1.0, Level(None, 1.0), joining, tries=8)[0] == 0
