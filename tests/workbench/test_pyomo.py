@@ -1,7 +1,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from network.samples import every_feature
+from network.samples import beyond_matpower, every_feature
 from workbench.commands import EXACT, THREE_BUSES, without_package
 
 import gopf
@@ -68,8 +68,7 @@ def test_the_ac_model_solves_to_the_same_cost():
     assert solved(ac_model(THREE_BUSES), "gurobi_direct_minlp") == pytest.approx(expected, rel=1e-4)
 
 
-def test_the_ac_model_holds_every_feature():
-    network = every_feature()
+def at_a_local_optimum(network):
     point = LocalSolver(network).solve(flat_start(network))
     model = ac_model(as_case(network))
     s_fr, s_to = point.flows(network)
@@ -80,6 +79,12 @@ def test_the_ac_model_holds_every_feature():
             variable.set_value(value, skip_validation=True)
             assert variable.lb is None or variable.lb - 1e-6 <= value
             assert variable.ub is None or value <= variable.ub + 1e-6
+    return model, point
+
+
+def test_the_ac_model_holds_every_feature():
+    network = every_feature()
+    model, point = at_a_local_optimum(network)
     model.piecewise["pg", 2] = max(1200 * point.pg[1], 2200 * point.pg[1] - 500)
     model.piecewise["qg", 5] = 40 * abs(point.qg[4])
     assert min(row.slack() for row in model.component_data_objects(pyo.Constraint)) > -1e-6
@@ -89,8 +94,26 @@ def test_the_ac_model_holds_every_feature():
     assert model.va[4].bounds == (0.24, 0.24)
 
 
-def test_a_relaxation_holds_every_feature():
-    case = as_case(every_feature())
+def test_the_ac_model_holds_other_limits_dc_lines_and_higher_costs():
+    network = beyond_matpower()
+    model, point = at_a_local_optimum(network)
+    assert min(row.slack() for row in model.component_data_objects(pyo.Constraint)) > -1e-6
+    assert pyo.value(model.cost) == pytest.approx(point.cost(network))
+    for binding in model.current_limit_fr, model.active_limit_to, model.dc_line:
+        assert min(row.slack() for row in binding.values()) < 1e-6
+
+
+def test_the_model_options_apply():
+    model = ac_model(THREE_BUSES, flow_limit="active", objective="generation")
+    assert (len(model.active_limit_fr), len(model.flow_limit_fr)) == (3, 0)
+    (row,) = gopf.bound(THREE_BUSES, "soc", flow_limit="current").bounds
+    exported = relaxation_model(THREE_BUSES, "soc", flow_limit="current")
+    assert solved(exported) == pytest.approx(row.bound, rel=1e-5)
+
+
+@pytest.mark.parametrize("make", [every_feature, beyond_matpower])
+def test_a_relaxation_holds_every_feature(make):
+    case = as_case(make())
     (row,) = gopf.bound(case, "soc").bounds
     assert solved(relaxation_model(case, "soc")) == pytest.approx(row.bound, rel=1e-4)
 
