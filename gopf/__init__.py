@@ -12,6 +12,7 @@ from gopf.options import Options
 
 if TYPE_CHECKING:
     from gopf.api.bounding import bound
+    from gopf.api.checking import check
     from gopf.api.solving import solve
     from gopf.api.verifying import verify
     from gopf.formats import read_case
@@ -29,6 +30,7 @@ __all__ = [
     "Options",
     "Result",
     "bound",
+    "check",
     "read_case",
     "solve",
     "verify",
@@ -40,6 +42,7 @@ _HOMES = {
     "Event": "search.events",
     "Result": "report.result",
     "bound": "api.bounding",
+    "check": "api.checking",
     "read_case": "formats",
     "solve": "api.solving",
     "verify": "api.verifying",

@@ -24,6 +24,7 @@ CHOICES = {
     "node_selection": ("best-bound", "depth-first", "breadth-first"),
     "backend": ("auto", "native", "clarabel", "gurobi"),
     "rotation": ("volume", "sweep"),
+    "explain": ("on", "off"),
     "flow_limit": ("apparent", "current", "active"),
     "objective": ("cost", "generation"),
 }
@@ -104,6 +105,8 @@ class Options:
     flow_limit: str | None = None
     dc_lines: bool | None = None
     objective: str | None = None
+    start: Any = None
+    explain: str = "on"
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -165,6 +168,8 @@ def _need(name: str, value: Any) -> str | None:
     if name in CHOICES:
         degrees = " or degrees" if name == "rotation" else ""
         return None if value in CHOICES[name] else "one of " + ", ".join(CHOICES[name]) + degrees
+    if name == "start" and not isinstance(value, str):
+        return None  # its reader says what is wrong with it
     if name == "tightening":
         return "an object with a method `probes`"
     return None if isinstance(value, str | os.PathLike) and value != "" else "a path or address"

@@ -8,8 +8,10 @@ from typing import Any
 
 from gopf.api.cases import CaseSource, case_of_proof, naming_the_case
 from gopf.certificate.journal import is_journal
+from gopf.diagnosis.explaining import Diagnosis, diagnose
 from gopf.errors import InputError
 from gopf.files import StrPath, atomic_write, require_writable, same_file
+from gopf.formats.points import read_point
 from gopf.matpower import Case, write_solved
 from gopf.network import OperatingPoint
 from gopf.options import Options
@@ -40,9 +42,11 @@ def solve(
     options = replace(options or Options(), **changes)
     with catching_interrupts() as interrupts:
         limits = Limits(options.time_limit, interrupts)
-        _check_paths(options, case)
+        check_paths(options, case)
         loaded = case_of_proof(case, options.resume, **options.model)
         options = replace(options, **vars(loaded.options))
+        start, notes = (None, []) if options.start is None else read_point(loaded, options.start)
+        diagnosis = Diagnosis()
         trace = None if options.trace is None else TraceWriter(options.trace)
 
         def observe(event: Event) -> object:
@@ -50,9 +54,21 @@ def solve(
                 trace(event)
             return callback is not None and callback(event)
 
+        def explain(termination: str) -> OperatingPoint | None:
+            """The elastic solve may also show that nothing needs to change."""
+            nonlocal diagnosis
+            if termination == "interrupted":
+                return None
+            diagnosis = diagnose(loaded, termination == "infeasible", options.backend, limits)
+            return None if termination == "infeasible" else diagnosis.feasible_point
+
+        last_resort = explain if options.explain == "on" else None
         with naming_the_case(case, loaded):
-            context, termination = run_search(loaded.name, loaded.network, options, limits, observe)
-        result = result_of(loaded, context, termination)
+            context, termination = run_search(
+                loaded.name, loaded.network, options, limits, observe, start, last_resort
+            )
+        result = result_of(loaded, context, termination, diagnosis)
+        result.warnings.extend(notes)
         result.warnings.extend(context.executor.warnings + context.backends.warnings)
         if trace is not None and trace.error is not None:
             result.write_errors.append(trace.error)
@@ -61,13 +77,14 @@ def solve(
     return result
 
 
-def _check_paths(options: Options, case: CaseSource) -> None:
+def check_paths(options: Options, case: CaseSource, start_role: str = "start") -> None:
     """No file may overwrite another of this run, except a checkpoint the one it resumes."""
     if options.output is not None and Path(options.output).suffix.lower() not in (".json", ".m"):
         raise InputError(f"{options.output}: the output must end in .json or .m")
     taken: dict[str, StrPath] = {"case": case} if isinstance(case, str | os.PathLike) else {}
-    if options.resume is not None:
-        taken["resume"] = options.resume
+    for role, path in ("resume", options.resume), (start_role, options.start):
+        if isinstance(path, str | os.PathLike):
+            taken[role] = path
     for role in _WRITTEN:
         if (path := getattr(options, role)) is not None:
             for other, its_path in taken.items():

@@ -31,8 +31,9 @@ class Run:
 
     def key_with(self, **changes: object) -> str:
         options = self.options.to_dict() | changes
-        # The network's digest covers these, and older folders' keys lack them.
-        options = {name: value for name, value in options.items() if name not in self.options.model}
+        # The network's digest covers the first, no run sets the others, and older keys lack all.
+        unkeyed = *self.options.model, "start", "explain"
+        options = {name: value for name, value in options.items() if name not in unkeyed}
         digest = hashlib.sha256(json.dumps(options, sort_keys=True).encode())
         if isinstance(self.case, CaseError):
             digest.update(ascii(self.case).encode())
@@ -71,7 +72,8 @@ def _configurations(grid: Mapping[str, Sequence[Any]]) -> dict[str, Options]:
     configurations = {}
     for values in itertools.product(*grid.values()):
         # One worker, unless asked otherwise, makes counts repeatable and times comparable.
-        chosen: dict[str, Any] = {"workers": 1} | dict(zip(grid, values, strict=True))
+        chosen: dict[str, Any] = {"workers": 1, "explain": "off"}
+        chosen |= zip(grid, values, strict=True)
         options = Options(**chosen)
         settings = (f"{name.replace('_', '-')}={chosen[name]}" for name in varying)
         configurations[" ".join([str(options.relaxation), *settings])] = options

@@ -13,11 +13,12 @@ from gopf.arrays import Floats, Ints
 from gopf.certificate import packing
 from gopf.certificate.steps import Step
 from gopf.network import OperatingPoint
+from gopf.network.point import Multipliers
 from gopf.network.scaling import Scaling
 from gopf.relaxations import Recipe
 from gopf.relaxations.blocks import Blocks
 
-_PARTS = OperatingPoint, Recipe, Blocks, Scaling
+_PARTS = OperatingPoint, Multipliers, Recipe, Blocks, Scaling
 _RECORDS = {kind.__name__: kind for kind in (*get_args(Step), *_PARTS)}
 _TYPES = {kind: get_type_hints(kind) for kind in _RECORDS.values()}
 _DTYPES = {"f": "<f8", "i": "<i4"}

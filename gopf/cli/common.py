@@ -14,6 +14,7 @@ class ExitCode(IntEnum):
     BAD_INPUT = 2
     GAP_OPEN = 3
     INFEASIBLE = 4
+    VIOLATED = 5
     ABORTED = 130
     BROKEN_PIPE = 141
 
@@ -49,6 +50,8 @@ FLAGS: dict[str, tuple[Any, str, str]] = {
     "flow_limit": (str, "KIND", "what RATE_A limits (default: as the case's format has it)"),
     "dc_lines": (bool, "", "model the DC lines (default: off in a MATPOWER case)"),
     "objective": (str, "NAME", "what to minimise; generation is total MW, and needs no costs"),
+    "start": (str, "FILE", "a solved case or a result, as the first starting point"),
+    "explain": (str, "WHEN", "look for a conflict and a remedy if no point is found"),
 }
 """The type, placeholder and help of each."""
 MODEL_FLAGS = tuple(field.name for field in fields(ModelOptions))

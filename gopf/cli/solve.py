@@ -2,13 +2,18 @@
 
 import argparse
 import sys
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING
 
 import gopf
 from gopf.cli.common import FLAGS, ExitCode, add_case, add_json, add_option, given_options
 from gopf.errors import InputError
 from gopf.report.text import summary
 from gopf.signals import catching_interrupts
+
+if TYPE_CHECKING:
+    from gopf.report.log import SolverLog
 
 _EXIT_CODES = {"optimal": ExitCode.SUCCESS, "infeasible": ExitCode.INFEASIBLE}
 
@@ -18,19 +23,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name in FLAGS:
         add_option(parser, name)
     add_json(parser)
+    add_quiet(parser)
+
+
+def add_quiet(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="print no log and no progress")
+
+
+@contextmanager
+def logging(arguments: argparse.Namespace) -> Iterator["SolverLog | None"]:
+    """From before the slow imports to after the printing, a first signal still gives a result."""
+    with catching_interrupts():
+        from gopf.report.log import SolverLog
+
+        with closing(SolverLog(sys.stderr)) as log:
+            # Where stderr is closed, `print` would send the log to stdout.
+            yield None if arguments.quiet or sys.stderr is None else log
 
 
 def run(arguments: argparse.Namespace) -> int:
     options = gopf.Options(**given_options(arguments))
-    # From before the slow imports to after the printing, a first signal still gives a result.
-    with catching_interrupts():
-        from gopf.report.log import SolverLog
-
-        # Where stderr is closed, `print` would send the log to stdout.
-        is_quiet = arguments.quiet or sys.stderr is None
-        with closing(SolverLog(sys.stderr)) as log:
-            result = gopf.solve(arguments.case, options, callback=None if is_quiet else log)
+    with logging(arguments) as log:
+        result = gopf.solve(arguments.case, options, callback=log)
         print(result.to_json() if arguments.json else summary(result), flush=True)
     if result.write_errors:
         raise InputError("; ".join(result.write_errors))

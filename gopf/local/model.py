@@ -9,6 +9,7 @@ from gopf.local.sparsity import Sparsity
 from gopf.local.switches import Switches
 from gopf.local.variables import Variables
 from gopf.network import Network, OperatingPoint
+from gopf.network.point import Multipliers
 
 
 class PolarModel:
@@ -44,26 +45,29 @@ class PolarModel:
         self.upper = np.concatenate([-buses.pd, -buses.qd, ceiling, linear.upper, laws])
         sizes = [len(buses), len(buses), len(self._rate), len(linear.lower)]
         rows = np.split(np.arange(len(self.lower)), np.cumsum(sizes))
-        self._p_rows, self._q_rows, self._flow_rows, self._linear_rows, law_rows = rows
+        self._p_rows, self._q_rows, self.flow_rows, self._linear_rows, law_rows = rows
         self._law_rows = law_rows.reshape(2, count)
 
         self.is_angle_row = np.zeros(len(self.lower), bool)
         self.is_angle_row[self._linear_rows] = np.isin(linear.columns[0], variables.va)
+        self.angle_rows = np.flatnonzero(self.is_angle_row)
+        self.coupling_rows = self._linear_rows[len(self.angle_rows) :][: len(network.couplings)]
 
         self.damping = np.zeros(len(variables.outputs))
         """Added to the cost's curvature in each output. It shortens steps and moves no optimum."""
         self.jacobian_sparsity = self._jacobian_sparsity()
         self.hessian_sparsity = self._hessian_sparsity()
 
-    def point(self, x: Floats, multipliers: Floats) -> OperatingPoint:
+    def point(self, x: Floats, y: Floats, multipliers: Multipliers | None = None) -> OperatingPoint:
         at = self.variables
         return OperatingPoint(
             vm=x[at.vm],
             va=x[at.va],
             pg=x[at.pg],
             qg=x[at.qg],
-            price_p=multipliers[self._p_rows],
-            price_q=multipliers[self._q_rows],
+            price_p=y[self._p_rows],
+            price_q=y[self._q_rows],
+            multipliers=multipliers,
         )
 
     def objective(self, x: Floats) -> float:
@@ -106,8 +110,8 @@ class PolarModel:
             (self._p_rows, at.vm),
             (self._q_rows, at.vm),
             (np.concatenate([self._p_rows[bus], self._q_rows[bus]]), at.outputs),
-            (self._flow_rows, self._ends.columns[:, self._rated]),
-            (self._flow_rows[self._limits.is_current], self._current_vm),
+            (self.flow_rows, self._ends.columns[:, self._rated]),
+            (self.flow_rows[self._limits.is_current], self._current_vm),
             (self._linear_rows, self._linear.columns),
         ]
         if self._switches:
@@ -146,7 +150,7 @@ class PolarModel:
         """Of `cost_factor objective + multipliers constraints`; the lower triangle only."""
         buses, ends, rated = self.network.buses, self._ends, self._rated
         price = multipliers[self._p_rows] + 1j * multipliers[self._q_rows]
-        congestion = multipliers[self._flow_rows] / self._rate
+        congestion = multipliers[self.flow_rows] / self._rate
 
         # The Hessian of |S|^2 / 2 is Re(conj(S) S'') + Re(conj(S') S'^T).
         weight = price[ends.near]
@@ -158,7 +162,7 @@ class PolarModel:
         by_shunt = 2 * (price.real * buses.gs - price.imag * buses.bs)
         curvatures = self.network.costs.curvatures(x[self.variables.outputs])
         by_cost = cost_factor * (curvatures + self.damping)
-        by_current = -multipliers[self._flow_rows][self._limits.is_current] * self._current_rate
+        by_current = -multipliers[self.flow_rows][self._limits.is_current] * self._current_rate
         blocks = [by_end, by_shunt, by_cost, by_current, by_limit]
         if self._switches:
             real, imaginary = multipliers[self._law_rows]

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gopf.arrays import Floats
+from gopf.arrays import Floats, Mask
 from gopf.local.binding import run_ipopt
 from gopf.local.interrupts import deferred_interrupts
 from gopf.local.model import PolarModel
+from gopf.local.multipliers import multipliers_at
 from gopf.local.scaling import Scaling
 from gopf.local.units import typical_power
 from gopf.network import Network, OperatingPoint
@@ -52,15 +53,18 @@ def never() -> bool:
     return False
 
 
+def switches_of(network: Network) -> Mask:
+    admittance = np.abs(network.branches.admittances.ft)
+    return (admittance > SWITCH_ADMITTANCE * typical_power(network)) & network.branches.is_simple
+
+
 class LocalSolver:
     """Finds locally optimal points of one network, from any number of starts."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
         with np.errstate(all="ignore"):
-            admittance = np.abs(network.branches.admittances.ft)
-            is_switch = admittance > SWITCH_ADMITTANCE * typical_power(network)
-            is_switch &= network.branches.is_simple
+            is_switch = switches_of(network)
             # A loop of switches leaves their currents almost open; the plain model may then do.
             choices = [is_switch, None] if is_switch.any() else [None]
             self._formulations = [_Formulation(PolarModel(network, which)) for which in choices]
@@ -111,7 +115,8 @@ class _Formulation:
             x, multipliers = run_ipopt(scaling.problem(ranges, first), first, options, should_stop)
             if not scaling.far_limits_matter(x):
                 break
-        return [model.point(end, multipliers) for end in (self._on_limits(x), x)]
+        worth = multipliers_at(model, x, multipliers)
+        return [model.point(end, multipliers, worth) for end in (self._on_limits(x), x)]
 
     def _on_limits(self, x: Floats) -> Floats:
         """Ipopt stays a hair inside its limits, at a price that shows if the optimum is zero."""

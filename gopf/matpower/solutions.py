@@ -1,6 +1,7 @@
 """Between an operating point and the `solution` of a result, in the file's units and ids."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +10,7 @@ from gopf.arrays import Floats, Ints
 from gopf.errors import InputError
 from gopf.gaps import finite
 from gopf.matpower.case import Case
+from gopf.matpower.multipliers import NAMES, mu_columns, multipliers_of
 from gopf.matpower.tables import Table
 from gopf.network import OperatingPoint
 from gopf.options import ModelOptions
@@ -32,6 +34,9 @@ def solution_of(case: Case, point: OperatingPoint) -> dict[str, Rows]:
     def per_megawatt(prices: Floats | None) -> Any:
         return np.array([None] * len(buses) if prices is None else [*map(finite, prices / base)])
 
+    mu: dict[str, dict[str, Any]] = {table: {} for table in NAMES}
+    if point.multipliers is not None:
+        mu = mu_columns(network, point.multipliers)
     solution = {
         "bus": _rows(
             id=buses.id,
@@ -39,12 +44,14 @@ def solution_of(case: Case, point: OperatingPoint) -> dict[str, Rows]:
             va_deg=np.degrees(point.va),
             price_p=per_megawatt(point.price_p),
             price_q=per_megawatt(point.price_q),
+            **mu["bus"],
         ),
         "gen": _rows(
             row=generators.row[is_unit],
             bus=buses.id[generators.bus[is_unit]],
             pg_mw=point.pg[is_unit] * base,
             qg_mvar=point.qg[is_unit] * base,
+            **mu["gen"],
         ),
         "branch": _rows(
             row=network.branches.row,
@@ -52,6 +59,7 @@ def solution_of(case: Case, point: OperatingPoint) -> dict[str, Rows]:
             qf_mvar=s_fr.imag * base,
             pt_mw=s_to.real * base,
             qt_mvar=s_to.imag * base,
+            **mu["branch"],
         ),
     }
     if case.options.dc_lines:
@@ -123,4 +131,11 @@ def _point(case: Case, solution: Mapping[str, Any]) -> OperatingPoint:
     if not all(np.isfinite(values).all() for values in (vm, va, pg, qg)):
         raise InputError(f"{case.name}: the solution has values that are not finite")
     known = [price * base for price in prices] if np.isfinite(prices).all() else []
-    return OperatingPoint(vm, np.radians(va), pg / base, qg / base, *known)
+    point = OperatingPoint(vm, np.radians(va), pg / base, qg / base, *known)
+    if not known or NAMES["bus"][0] not in solution["bus"][0]:
+        return point
+    keys = ("id", network.buses.id), ("row", units), ("row", network.branches.row)
+    mu: dict[str, Floats] = {}
+    for (table, names), key in zip(NAMES.items(), keys, strict=True):
+        mu |= dict(zip(names, columns(table, *key, *names), strict=True))
+    return replace(point, multipliers=multipliers_of(network, mu))

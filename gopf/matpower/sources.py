@@ -56,7 +56,7 @@ def open_case(source: StrPath) -> File:
     given = os.fsdecode(source)
     origin = given if given and given.isprintable() else repr(given)
     path = case_path(given, origin)
-    return File(path, origin, _read_bytes(path, origin))
+    return File(path, origin, read_bytes(path, origin))
 
 
 def load(source: Source | File) -> Struct:
@@ -127,7 +127,7 @@ class _Files:
             raise BudgetError(f"over {limits.MAX_LOADS} other cases are loaded")
         try:
             origin = str(path) if str(path).isprintable() else repr(str(path))
-            struct = self.struct(path, origin, _read_bytes(path, origin))
+            struct = self.struct(path, origin, read_bytes(path, origin))
         except CaseError as error:
             raise EvaluationError(str(error)) from None
         fields = {
@@ -154,7 +154,7 @@ def _as_version_2(fields: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _read_bytes(path: Path, origin: str) -> bytes:
+def read_bytes(path: Path, origin: str) -> bytes:
     data = bytearray()
     try:
         size = path.stat().st_size

@@ -15,10 +15,12 @@ from gopf.matpower.case import Case, read_case
 from gopf.matpower.columns import Branch, BranchExtra, Bus, BusType, Cost, DcLine, Gen
 from gopf.matpower.couplings import keep_power_factor_rule
 from gopf.matpower.extensions import CURRENTS_COLUMN, CURRENTS_FIELD, FIELDS
+from gopf.matpower.multipliers import NAMES, mu_columns
 from gopf.matpower.solutions import Solved, model_options_of, point_of
 from gopf.matpower.sources import Source
 from gopf.matpower.tables import number
-from gopf.network import OperatingPoint
+from gopf.network import Network, OperatingPoint
+from gopf.network.point import Multipliers
 from gopf.options import as_flags
 
 _LONGEST_NAME = 63
@@ -62,18 +64,21 @@ def _lines(case: Case, point: OperatingPoint, function_name: str) -> Iterator[st
         yield f"% Solved with {flags}"
     yield "mpc.version = '2';"
     yield f"mpc.baseMVA = {number(tables.base_mva)};"
-    # Not `f`: MATPOWER would then look for the multipliers of limits, which are not known.
     yield f"mpc.objective = {number(point.cost(case.network))};"
-    yield from _table("bus", _solved_bus(case, point), [*Bus])
-    yield from _table("gen", _solved_gen(case, point), [*Gen])
-    yield from _table("branch", _solved_branch(case, point), [*Branch])
+    solved = _solved_bus(case, point), _solved_gen(case, point), _solved_branch(case, point)
+    if point.multipliers is not None:
+        # Where MATPOWER finds `f`, it expects the multipliers.
+        yield f"mpc.f = {number(point.cost(case.network))};"
+        solved = _with_multipliers(case.network, point.multipliers, *solved)
+    for name, values, columns in zip(NAMES, solved, (Bus, Gen, Branch), strict=True):
+        yield from _table(name, values, [*columns])
     yield from _branch_extras(tables.branch_extra.values)
-    for name, values, columns in (
+    for name, values, header in (
         ("gencost", tables.gencost.values, [*Cost]),
         ("dcline", _solved_dcline(case, point), [*DcLine]),
         ("dclinecost", tables.dclinecost.values, [*Cost]),
     ):
-        yield from _table(name, values, columns) if len(values) else ()
+        yield from _table(name, values, header) if len(values) else ()
     for name, extra in tables.extras.items():
         yield from _labels(name, extra) if isinstance(extra, tuple) else _table(name, extra, [])
 
@@ -113,6 +118,23 @@ def _solved_branch(case: Case, point: OperatingPoint) -> Floats:
     flows = np.zeros((len(given), 4))
     flows[network.branches.row - 1] = np.column_stack([s_fr.real, s_fr.imag, s_to.real, s_to.imag])
     return np.hstack([given, flows * network.base_mva])
+
+
+def _with_multipliers(
+    network: Network, known: Multipliers, bus: Floats, gen: Floats, branch: Floats
+) -> tuple[Floats, Floats, Floats]:
+    mu = mu_columns(network, known)
+
+    def widened(name: str, values: Floats, rows: Ints) -> Floats:
+        columns = np.zeros((len(values), len(mu[name])))
+        columns[rows] = np.column_stack(list(mu[name].values()))
+        return np.hstack([values, columns])
+
+    return (
+        widened("bus", bus, np.flatnonzero(bus[:, Bus.BUS_TYPE] != BusType.NONE)),
+        widened("gen", gen, network.generators.row[~network.is_terminal] - 1),
+        widened("branch", branch, network.branches.row - 1),
+    )
 
 
 def _solved_dcline(case: Case, point: OperatingPoint) -> Floats:

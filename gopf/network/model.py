@@ -1,7 +1,7 @@
 """The network as read-only arrays: elements in service only, per unit and radians."""
 
 import hashlib
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -156,6 +156,19 @@ class Network:
             of_branch=of_branch,
             is_opposed=opposed,
         )
+
+    def tightest_branches(self) -> tuple[Ints, Ints]:
+        """For each pair with angle limits, the first branch that sets its lower and its upper one."""
+        branches, pairs = self.branches, self.pairs
+        low, high = branches.angle_min, branches.angle_max
+        room = np.where(pairs.is_opposed, [high, -low], [-low, high])
+        first = np.searchsorted(np.sort(pairs.of_branch), np.flatnonzero(pairs.angle_max < np.inf))
+        lower, upper = (np.lexsort((side, pairs.of_branch))[first] for side in room)
+        return lower, upper
+
+    def without_costs(self) -> "Network":
+        nothing, none = np.zeros(2 * len(self.generators)), np.zeros(0)
+        return replace(self, costs=Costs(nothing, nothing, nothing, none.astype(int), none, none))
 
     @cached_property
     def self_admittance(self) -> Complexes:

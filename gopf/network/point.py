@@ -9,6 +9,19 @@ from gopf.network.model import Network
 
 
 @dataclass(frozen=True, eq=False)
+class Multipliers:
+    """What one more unit of room would save: positive at an upper limit, negative at a lower one.
+
+    `flow` has all from ends and then all to ends, and `angle` one entry for each branch.
+    """
+
+    vm: Floats
+    outputs: Floats
+    flow: Floats
+    angle: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class OperatingPoint:
     """Per unit and radians, in the network's order. It need not be feasible.
 
@@ -21,6 +34,7 @@ class OperatingPoint:
     qg: Floats
     price_p: Floats | None = None
     price_q: Floats | None = None
+    multipliers: Multipliers | None = None
 
     @property
     def outputs(self) -> Floats:

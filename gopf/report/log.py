@@ -36,13 +36,16 @@ class SolverLog:
             counts = f"{event.seconds:.1f}s", event.nodes, event.open_nodes, event.solves
             values = cost(event.objective), cost(event.bound), percent(event.gap)
             self._print(_ROW.format(*counts, *values, _note(event)))
-        if self._bar is not None:
+        if event.kind == "finish":
+            self.close()
+        elif self._bar is not None:
             self._bar.set_postfix_str(f"gap {percent(event.gap)}, {event.nodes} nodes", False)
             self._bar.update(self._progress(event.gap) - self._bar.n)
 
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+            self._bar = None
 
     def _begin(self, event: Event) -> None:
         details = event.details

@@ -6,10 +6,12 @@ from dataclasses import asdict, dataclass, field, fields
 from importlib import metadata
 from typing import Any
 
+from gopf.diagnosis.explaining import Diagnosis
 from gopf.gaps import finite, relative_gap
 from gopf.matpower import Case
 from gopf.matpower.solutions import solution_of
 from gopf.network.check import max_violation
+from gopf.report.explanation import conflict_records, explanation, remedy_records
 from gopf.report.trouble import conic_trouble, local_trouble
 from gopf.search.context import Context
 
@@ -39,6 +41,9 @@ class Result:
     solution: dict[str, list[dict[str, Any]]] | None = field(repr=False)
     losses_mw: float | None = field(default=None, repr=False)
     not_modelled: list[str] = field(default_factory=list)
+    conflict: list[dict[str, Any]] | None = field(default=None, repr=False)
+    remedy: list[dict[str, Any]] | None = field(default=None, repr=False)
+    explanation: dict[str, list[str]] = field(default_factory=dict, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         values = {item.name: getattr(self, item.name) for item in fields(self)}
@@ -48,7 +53,7 @@ class Result:
         return json.dumps(self.to_dict(), allow_nan=False)
 
 
-def result_of(case: Case, context: Context, termination: str) -> Result:
+def result_of(case: Case, context: Context, termination: str, diagnosis: Diagnosis) -> Result:
     network, point = case.network, context.tree.incumbent
     claim = context.tree.claim()
     objective, bound = finite(claim.objective), finite(claim.bound)
@@ -65,24 +70,29 @@ def result_of(case: Case, context: Context, termination: str) -> Result:
         nodes=context.nodes,
         seconds=context.limits.seconds,
         max_violation=None if point is None else max_violation(network, point),
-        warnings=[*case.warnings, *_troubles(context, termination)],
+        warnings=[*case.warnings, *_troubles(context, termination, diagnosis)],
         write_errors=list(context.ledger.write_errors),
         case={"name": case.name, "sha256": network.digest},
         options=context.options.to_dict(),
         versions=_versions(),
-        phase_seconds=statistics.pop("phase_seconds"),
+        phase_seconds=statistics.pop("phase_seconds") | {"explaining": diagnosis.seconds},
         statistics=statistics,
         solution=None if point is None else solution_of(case, point),
         losses_mw=None if point is None else point.losses(network) * network.base_mva,
         not_modelled=list(case.not_modelled),
+        conflict=conflict_records(case, diagnosis),
+        remedy=remedy_records(case, diagnosis),
+        explanation=explanation(case, diagnosis, point),
     )
 
 
-def _troubles(context: Context, termination: str) -> list[str]:
+def _troubles(context: Context, termination: str, diagnosis: Diagnosis) -> list[str]:
     counts, has_given_up = context.statistics, termination == "numerical_trouble"
     troubles = [conic_trouble(counts.failed_solves, counts.conic_solves, has_given_up)]
     if context.tree.incumbent is None and termination != "infeasible":
         troubles.append(local_trouble(counts.local_solves))
+    if not diagnosis.is_thinned:
+        troubles.append("the time ran out before the conflict was thinned out; it may be smaller")
     return [trouble for trouble in troubles if trouble is not None]
 
 

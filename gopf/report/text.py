@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 from gopf.gaps import ZERO_COST
 
 if TYPE_CHECKING:
     from gopf.report.result import Result
+
+_MOST = 5
+"""Lines of a list in a summary."""
 
 
 def cost(value: float | None) -> str:
@@ -51,7 +54,7 @@ def _gap(result: Result) -> str:
 
 
 def summary(result: Result) -> str:
-    why = result.termination.replace("_", " ")
+    why, is_infeasible = result.termination.replace("_", " "), result.status == "infeasible"
     lines = {
         "case": printable(result.case["name"]),
         "status": result.status
@@ -71,5 +74,40 @@ def summary(result: Result) -> str:
         lines["losses"] = f"{result.losses_mw:z.3f} MW"
         lines["voltages"] = f"{min(voltages):.4f} to {max(voltages):.4f} pu"
         lines["violation"] = f"{result.max_violation:.1e} pu"
-    labelled = [*lines.items(), *(("warning", printable(text)) for text in result.warnings)]
-    return "\n".join(f"{label:<11} {value}" for label, value in labelled)
+    entries = [(label, text) for label, text in lines.items() if text != "-" or not is_infeasible]
+    if result.solution is not None:
+        entries += [*_prices(result.solution["bus"]), *dispatch("dispatch", result.solution)]
+    for topic, sentences in result.explanation.items():
+        entries += listed(topic, sentences, _MOST if topic == "binding" else 2 * _MOST)
+    if result.conflict is not None and result.remedy is None:
+        entries.append(("remedy", "none was found"))
+    return labelled([*entries, *(("warning", text) for text in result.warnings)])
+
+
+def labelled(entries: Iterable[tuple[str, str]]) -> str:
+    return "\n".join(f"{label:<11} {printable(text)}" for label, text in entries)
+
+
+def listed(label: str, lines: Sequence[str], most: int) -> list[tuple[str, str]]:
+    """Under one label. The JSON form has those that are left out."""
+    shown = lines if len(lines) <= most + 1 else [*lines[:most], f"and {len(lines) - most} more"]
+    return [("" if place else label, line) for place, line in enumerate(shown)]
+
+
+def dispatch(label: str, solution: dict[str, list[dict[str, Any]]]) -> list[tuple[str, str]]:
+    """The largest units first."""
+    rows = [
+        (
+            f"{unit.get('element', 'gen')} {unit.get('index', unit['row'])} (bus {unit['bus']})",
+            f"{unit['pg_mw']:z.2f} MW",
+            f"{unit['qg_mvar']:z.2f} MVAr",
+        )
+        for unit in sorted(solution["gen"], key=lambda unit: -round(abs(unit["pg_mw"]), 2))
+    ]
+    return listed(label, aligned(rows).split("\n"), _MOST)
+
+
+def _prices(buses: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    if priced := [(bus["price_p"], bus["id"]) for bus in buses if bus["price_p"] is not None]:
+        ends = ("{:z.5g} (bus {})".format(*end(priced)) for end in (min, max))
+        yield "prices", " to ".join(ends) + " per MWh"

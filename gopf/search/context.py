@@ -25,6 +25,8 @@ from gopf.workers.base import Executor
 
 _IMPROVEMENT = 1e-9
 """The share by which a point must be cheaper to replace the incumbent."""
+_LEAST_RESERVE, _RESERVED_SOLVES = 0.5, 4
+"""The seconds and the local solves that a remedy is given, once Ipopt has failed."""
 
 
 class Context:
@@ -52,6 +54,7 @@ class Context:
         """The relaxations in use, once the strategy's opening is over."""
         self._numbers: dict[int, tuple[int, Relaxation]] = {}
         self.nodes = 0
+        self.reserves_time = False
         self._observe = observe
         self.scale = scale_of(self.network, self.tree.incumbent)
 
@@ -86,12 +89,20 @@ class Context:
     def search_locally(self, task: LocalTask) -> Routine[None]:
         point: OperatingPoint | None
         (point,) = yield [task]
+        self.offer(point, task.origin)
+        if self.reserves_time and self.tree.incumbent is None and not self.is_stopping:
+            each = self.statistics.phase_seconds["local"] / max(self.statistics.local_solves, 1)
+            self.limits.reserve(_LEAST_RESERVE + _RESERVED_SOLVES * each)
+
+    def offer(self, point: OperatingPoint | None, origin: str) -> None:
+        """A checked point becomes the incumbent if it is cheaper."""
         if point is not None:
             cost = point.cost(self.network)
             if cost + _IMPROVEMENT * abs(cost) < self.tree.objective:
                 self.ledger.record(steps.Incumbent(point))
                 self.scale = scale_of(self.network, point)
-                self.emit("incumbent", origin=task.origin)
+                self.limits.reserve(0.0)
+                self.emit("incumbent", origin=origin)
 
     def emit(self, kind: str, **details: Any) -> None:
         claim = self.tree.claim()

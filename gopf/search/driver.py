@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from gopf.network import OperatingPoint
 from gopf.search.context import Context
 from gopf.search.node import NodeWork, Origin
 from gopf.search.policy.rules import OpenNode
 from gopf.search.policy.selection import SELECTIONS
 from gopf.search.policy.sizes import is_large
 from gopf.search.scheduler import Routine
+from gopf.tasks import LocalTask
 
 
 class Driver:
-    def __init__(self, context: Context) -> None:
-        self._context = context
+    def __init__(self, context: Context, start: OperatingPoint | None = None) -> None:
+        self._context, self._start = context, start
         rule = context.options.node_selection
         self._selection = SELECTIONS[rule]() if isinstance(rule, str) else rule
         self._open: list[tuple[Any, int, Origin | None]] = []
@@ -28,7 +30,10 @@ class Driver:
         context, scheduler = self._context, self._context.scheduler
         # A lone worker on a large network gives Ipopt its turn after the first bound.
         is_lone = is_large(context.network) and context.executor.slots == 1
-        if context.tree.incumbent is None and not is_lone:
+        needs_first = context.tree.incumbent is None and not is_lone
+        if self._start is not None:
+            scheduler.start(context.search_locally(LocalTask(self._start, "given")))
+        if needs_first:
             scheduler.start(context.search_locally(context.starts.first()))
         while not context.is_stopping and not context.is_closed:
             while scheduler.wants_work() and self._may_start_node():

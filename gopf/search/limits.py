@@ -5,6 +5,9 @@ import time
 
 from gopf.signals import Interrupts
 
+_MOST_RESERVED = 0.25
+"""Of the time limit."""
+
 
 class Limits:
     def __init__(self, time_limit: float | None, interrupts: Interrupts) -> None:
@@ -12,6 +15,7 @@ class Limits:
         self._time_limit = math.inf if time_limit is None else time_limit
         self._interrupts = interrupts
         self._is_asked = False
+        self._reserve = 0.0
 
     @property
     def seconds(self) -> float:
@@ -19,7 +23,15 @@ class Limits:
 
     @property
     def seconds_left(self) -> float:
-        return self._time_limit - self.seconds
+        return self._time_limit - self._reserve - self.seconds
+
+    def reserve(self, seconds: float) -> None:
+        """Stop so much before the time limit, to leave time for what follows the search."""
+        self._reserve = min(seconds, _MOST_RESERVED * self._time_limit)
+
+    def part(self, seconds: float) -> "Limits":
+        """For work that follows or goes beside: at most so long, the reserve included."""
+        return Limits(min(seconds, self._time_limit - self.seconds), self._interrupts)
 
     def ask_to_stop(self) -> None:
         self._is_asked = True

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from threadpoolctl import threadpool_limits
 
 from gopf.certificate.thinning import Thinner
-from gopf.network import Network
+from gopf.network import Network, OperatingPoint
 from gopf.options import Options
 from gopf.search.context import Context
 from gopf.search.driver import Driver
@@ -30,8 +30,14 @@ def run_search(
     options: Options,
     limits: Limits,
     observe: Callable[[Event], object],
+    start: OperatingPoint | None = None,
+    last_resort: Callable[[str], OperatingPoint | None] | None = None,
 ) -> tuple[Context, str]:
-    """The final state, and why the search ended."""
+    """The final state, and why the search ended.
+
+    If it has found no point, `last_resort` is told why it ended, and may return a checked one.
+    Some of the time is kept for that.
+    """
     thinner = Thinner() if options.certificate or options.checkpoint else None
     space = Workspace(network, options.backend, options.cuts, thinner)
     space.warm_up()
@@ -61,7 +67,11 @@ def run_search(
         )
         if waits:
             space.backends.wait_for_native(should_stop)
-        termination = Driver(context).run()
+        context.reserves_time = last_resort is not None
+        termination = Driver(context, start).run()
+        executor.close()
+        if last_resort is not None and context.tree.incumbent is None:
+            context.offer(last_resort(termination), "elastic")
         context.statistics.lost_workers = executor.lost_workers
         ledger.finish()
         context.emit("finish", termination=termination)

@@ -4,10 +4,12 @@ import threading
 from dataclasses import dataclass
 
 from gopf.network import OperatingPoint
+from gopf.network.check import FEASIBILITY_TOLERANCE, max_violation
 from gopf.tasks.workspace import ShouldStop, Workspace
 
 _IPOPT = threading.Lock()
 """MUMPS keeps global state, so the threads of one process take turns."""
+_SURELY_FEASIBLE, _SAME = FEASIBILITY_TOLERANCE / 2, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,4 +22,10 @@ class LocalTask:
 
     def run(self, space: Workspace, _: object, should_stop: ShouldStop) -> OperatingPoint | None:
         with _IPOPT:
-            return space.local_solver.solve(self.start, should_stop)
+            found = space.local_solver.solve(self.start, should_stop)
+        if self.origin != "given" or max_violation(space.network, self.start) > _SURELY_FEASIBLE:
+            return found
+        # Ipopt may leave a good point for a worse one. Its own has the better prices.
+        cost = self.start.cost(space.network)
+        is_as_good = found is not None and found.cost(space.network) <= cost + _SAME * abs(cost)
+        return found if is_as_good else self.start

@@ -29,6 +29,11 @@ def test_a_small_network_begins_with_blocks(backend):
     assert names(opening("case30_ieee", backend=backend)) == ["blocks", "stars"]
 
 
+@pytest.mark.parametrize("backend", ["native", "clarabel"])
+def test_however_little_time_is_left_something_is_solved(backend):
+    assert all(opening("case14_ieee", left, backend) for left in np.geomspace(1e-3, 1, 30))
+
+
 def test_a_backend_without_blocks_gets_none():
     assert names(opening("case30_ieee", backend="gurobi")) == ["cones"]
 

@@ -64,7 +64,7 @@ class Automatic:
         # On a large network, even choosing the blocks would hold up the first bound.
         whole = self._with_blocks(now, self._caps[0]) if has_blocks and not is_large else None
         is_quick = whole is not None and whole.seconds <= _QUICK and _fits(whole, now)
-        if not is_quick:
+        if not (is_quick and _fits(cones, now, times=_TRIANGLES_COST)):
             yield self._cones
         if not has_blocks:
             return

@@ -1,0 +1,138 @@
+"""Another tool's answer, as an operating point of a case."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gopf.arrays import Floats
+from gopf.errors import InputError
+from gopf.matpower import Case
+from gopf.matpower.columns import Branch, Bus, BusType, DcLine, Gen
+from gopf.matpower.fields import extract_tables
+from gopf.matpower.solutions import point_of
+from gopf.matpower.sources import load, read_bytes
+from gopf.matpower.tables import Table, Tables
+from gopf.network import OperatingPoint
+from gopf.network.turns import on_the_same_turn
+
+_DIGITS = 1e-4
+"""Two files hold the same number if they agree to this share of it."""
+
+
+def read_point(case: Case, source: Any) -> tuple[OperatingPoint, list[str]]:
+    """From a solved MATPOWER case or a result, as a file or in memory; and any warnings.
+
+    It must be of the same network. Loads, limits and costs may differ from the case's.
+    """
+    if isinstance(source, OperatingPoint):
+        return source, []
+    is_path = isinstance(source, str | os.PathLike)
+    origin = os.fspath(source) if is_path else "the solution"
+    if is_path and Path(source).suffix.lower() == ".json":
+        source = _parsed(Path(source), origin)
+    elif hasattr(source, "solution") and hasattr(source, "to_dict"):
+        source = source.to_dict()
+    warnings: list[str] = []
+    if isinstance(source, Mapping) and _is_result(source):
+        point = _of_result(case, source, origin, warnings)
+    elif isinstance(source, Case):
+        point = _of_tables(case, source.tables, origin, warnings)
+    elif isinstance(source, str | os.PathLike | Mapping):
+        point = _of_tables(case, extract_tables(load(source)), origin, warnings)
+    else:
+        raise InputError(f"a solution is a solved case or a result, not {type(source).__name__}")
+    return replace(point, va=on_the_same_turn(case.network, point.va)), warnings
+
+
+def _parsed(path: Path, origin: str) -> Any:
+    try:
+        parsed = json.loads(read_bytes(path, origin))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{origin}: not complete JSON: {error}") from None
+    if not (isinstance(parsed, dict) and _is_result(parsed)):
+        raise InputError(f"{origin}: not a result of `gopf solve`")
+    return parsed
+
+
+def _is_result(source: Mapping[str, Any]) -> bool:
+    """Or the `solution` of one."""
+    rows = source.get("bus")
+    return "solution" in source or (isinstance(rows, list) and all(type(r) is dict for r in rows))
+
+
+def _of_result(
+    case: Case, result: Mapping[str, Any], origin: str, warnings: list[str]
+) -> OperatingPoint:
+    solution, subject = result.get("solution", result), result.get("case")
+    try:
+        point = point_of(case, {"solution": solution, "case": {"sha256": case.network.digest}})
+    except InputError as error:
+        raise InputError(f"{origin}: {str(error).removeprefix(case.name + ': ')}") from None
+    if isinstance(subject, Mapping) and subject.get("sha256") != case.network.digest:
+        _require_same_flows(case, point, solution, origin)
+        warnings.append(f"{origin}: it was solved with other loads, limits, costs or options")
+        return OperatingPoint(point.vm, point.va, point.pg, point.qg)
+    return point
+
+
+def _require_same_flows(case: Case, point: OperatingPoint, solution: Any, origin: str) -> None:
+    """A result holds no impedances, but its flows give them away."""
+    network = case.network
+    try:
+        stated = {row["row"]: float(row["pf_mw"]) for row in solution["branch"]}
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{origin}: its branch rows are incomplete") from None
+    flows = point.flows(network)[0].real * network.base_mva
+    room = _DIGITS * network.base_mva * network.scaling.power
+    for row, flow in zip(network.branches.row.tolist(), flows.tolist(), strict=True):
+        if not abs(stated.get(row, np.inf) - flow) <= room:
+            raise InputError(f"{origin}: it is of another case: branch row {row} differs")
+
+
+def _of_tables(case: Case, solved: Tables, origin: str, warnings: list[str]) -> OperatingPoint:
+    own, network, base = case.tables, case.network, case.network.base_mva
+    for name in ("bus", "gen", "branch", *["dcline"] * bool(len(network.links))):
+        if (count := len(getattr(solved, name))) != (wanted := len(getattr(own, name))):
+            raise InputError(
+                f"{origin}: it is of another case, or cut short: it has {count} {name} rows,"
+                f" and {case.name} has {wanted}"
+            )
+    order = np.argsort(solved.bus[Bus.BUS_I])[np.argsort(np.argsort(own.bus[Bus.BUS_I]))]
+    bus, gen = solved.bus.select(order), solved.gen
+    _require_same(bus, own.bus, Bus.BUS_I)
+    _require_same(gen, own.gen, Gen.GEN_BUS)
+    _require_same(solved.branch, own.branch, Branch.F_BUS, Branch.T_BUS)
+    for column in Branch.BR_R, Branch.BR_X:
+        is_same = _agree(solved.branch[column] / solved.base_mva, own.branch[column] / base, base)
+        solved.branch.refuse(~is_same, f"it is of another case, where {column.name} differs")
+    is_same = _agree(bus[Bus.PD], own.bus[Bus.PD]) & _agree(bus[Bus.QD], own.bus[Bus.QD])
+    if not is_same.all():
+        warnings.append(f"{origin}: it was solved with other loads")
+
+    bus = bus.select(own.bus[Bus.BUS_TYPE] != BusType.NONE)
+    gen = gen.select(network.generators.row[~network.is_terminal] - 1)
+    is_on = gen[Gen.GEN_STATUS] > 0
+    pg, qg = (is_on * gen.finite(column, base) for column in (Gen.PG, Gen.QG))
+    if len(network.links):
+        lines = solved.dcline.select(network.links.row - 1)
+        flows = DcLine.PF, DcLine.PT, DcLine.QF, DcLine.QT
+        pf, pt, qf, qt = (lines.finite(column, base) for column in flows)
+        pg, qg = np.concatenate([pg, -pf, pt]), np.concatenate([qg, qf, qt])
+    return OperatingPoint(bus.finite(Bus.VM), np.radians(bus.finite(Bus.VA)), pg, qg)
+
+
+def _require_same(table: Table, own: Table, *columns: Bus | Gen | Branch) -> None:
+    for column in columns:
+        table.refuse(
+            table[column] != own[column], f"it is of another case, where {column.name} differs"
+        )
+
+
+def _agree(first: Floats, second: Floats, unit: float = 1.0) -> Any:
+    """Tools write five or more decimals."""
+    return np.isclose(first, second, rtol=_DIGITS, atol=1e-5 / unit, equal_nan=True)

@@ -1,0 +1,105 @@
+"""Conflicts, remedies, binding limits and violations, as records and as sentences."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gopf.diagnosis.explaining import Diagnosis
+from gopf.diagnosis.violations import Violation
+from gopf.gaps import finite
+from gopf.matpower import Case
+from gopf.matpower.cells import Cell, Cells, element_name
+from gopf.network import OperatingPoint
+from gopf.network.limits import Limit
+
+Records = list[dict[str, Any]]
+_LOADS = {"PD": ("active", "MW"), "QD": ("reactive", "MVAr")}
+_TIES = {
+    "VA": "the reference angle is {actual:.6g}, not {value:.6g}",
+    "QG": "QG is {actual:.6g}, but its capability curve or power factor asks for {value:.6g}",
+    "PT": "it delivers {actual:.6g} MW, but its losses leave {value:.6g}",
+}
+_UNITS = {"V": "pu", "P": "MW", "Q": "MVAr", "R": "MVA", "C": "MVA", "A": "degree"}
+"""By the first letter of a limit's name."""
+_WORTH_TELLING = 1e-7
+"""The share of the cost that loosening a limit by its own size, or a typical one, must save."""
+
+
+def conflict_records(case: Case, diagnosis: Diagnosis) -> Records | None:
+    return None if diagnosis.conflict is None else [_record(case, c) for c in diagnosis.conflict]
+
+
+def remedy_records(case: Case, diagnosis: Diagnosis) -> Records | None:
+    if diagnosis.remedy is None or not (changes := diagnosis.remedy.changes):
+        return None
+    return [_record(case, cell) | {"needed": needed} for cell, needed in changes.items()]
+
+
+def explanation(
+    case: Case, diagnosis: Diagnosis, point: OperatingPoint | None
+) -> dict[str, list[str]]:
+    changes = {} if diagnosis.remedy is None else diagnosis.remedy.changes
+    limits_first = sorted(diagnosis.conflict or (), key=lambda cell: cell.column in _LOADS)
+    topics = {
+        "conflict": [_stated(case, cell) for cell in limits_first],
+        "remedy": [_advised(case, cell, needed) for cell, needed in changes.items()],
+        "binding": [] if point is None else _binding(case, point),
+    }
+    return {topic: lines for topic, lines in topics.items() if lines}
+
+
+def violation_record(violation: Violation) -> dict[str, Any]:
+    cell, value, actual, excess = violation
+    numbers = {"value": finite(value), "actual": finite(actual), "excess": finite(excess)}
+    return {"table": cell.table, "row": cell.row, "column": cell.column, **numbers}
+
+
+def violation_sentence(case: Case, violation: Violation) -> str:
+    cell, value, actual, _ = violation
+    if cell.column in _LOADS:
+        kind, unit = _LOADS[cell.column]
+        side = "left over" if actual > value else "missing"
+        text = f"{abs(actual - value):.6g} {unit} of {kind} power {side}"
+    elif cell.column in _TIES:
+        text = _TIES[cell.column].format(actual=actual, value=value)
+    else:
+        side = "above" if actual > value else "below"
+        text = f"{actual:.6g} is {side} {cell.column} {value:.6g}"
+    return f"{element_name(case, cell.table, cell.row)}: {text}"
+
+
+def _record(case: Case, cell: Cell) -> dict[str, Any]:
+    place = {"table": cell.table, "row": cell.row, "column": cell.column}
+    return {**place, "value": finite(cell.value(case))}
+
+
+def _stated(case: Case, cell: Cell) -> str:
+    return f"{element_name(case, cell.table, cell.row)}: {cell.column} {cell.value(case):.8g}"
+
+
+def _advised(case: Case, cell: Cell, needed: float) -> str:
+    verb = "served" if cell.column in _LOADS else "met"
+    return f"{_stated(case, cell)} cannot be {verb}; {needed:.10g} would do"
+
+
+def _binding(case: Case, point: OperatingPoint) -> list[str]:
+    """The network's limits first, by their worth; then the generators', except fixed outputs."""
+    cells, units = Cells(case), case.network.generators
+    limits = cells.limits
+    worth, is_output = (
+        limits.worth(point),
+        (limits.kind >= Limit.PMIN) & (limits.kind <= Limit.QMAX),
+    )
+    is_fixed = np.repeat([units.pg_min == units.pg_max, units.qg_min == units.qg_max], 2, axis=0)
+    worth[is_output] *= ~is_fixed.ravel()
+    # A voltage limit moves by hundredths, where a rating moves by its own size.
+    size = np.select([is_output, limits.kind <= Limit.VMAX], [1.0, 0.05], np.abs(limits.values))
+    saving = np.where(limits.is_load | (worth == 0), 0.0, worth * np.nan_to_num(size, posinf=0.0))
+    entries = np.flatnonzero(saving > _WORTH_TELLING * abs(point.cost(case.network)))
+    lines = []
+    for entry in entries[np.lexsort((-saving[entries], is_output[entries]))].tolist():
+        cell = cells[entry]
+        price = worth[entry] / math.fabs(cell.factor)
+        lines.append(f"{_stated(case, cell)}, worth {price:.5g} per {_UNITS[cell.column[0]]}")
+    return lines
