@@ -53,6 +53,7 @@ class _Part:
     """One component. Its values come in MATPOWER's units."""
 
     def __init__(self, network: "_Network", kind: str, index: str, values: Any) -> None:
+        index = index if index.isprintable() else ascii(index)
         self.element = kind, int(index) if index.isdecimal() and len(index) < 20 else index
         self.place = f"{network.origin}: {kind} {index}"
         if not isinstance(values, Mapping):
