@@ -37,7 +37,7 @@ def output_ranges(
     both towards them costs nothing more. So some optimal point has all on one side, and there no
     output opposes another by more than its best value. One that is not free to move has none.
 
-    `across` limits `|V_fr - V_to|` of the switches.
+    `across` limits the voltage across the impedance of each switch.
     """
     plain, balance = network.plain, balance_of_outputs(network)
     units = plain.generators
@@ -50,8 +50,8 @@ def output_ranges(
 
     def reach(opposed: Floats, is_open: Mask) -> Floats:
         opposed = np.maximum(opposed, 0)
-        settled = room + _sum_of_others(balance, np.where(is_open, best, opposed).clip(max=opposed))
-        return np.minimum(np.maximum(settled, best), room + _sum_of_others(balance, opposed))
+        settled = room + sum_of_others(balance, np.where(is_open, best, opposed).clip(max=opposed))
+        return np.minimum(np.maximum(settled, best), room + sum_of_others(balance, opposed))
 
     lower = np.maximum(limits.lower, -reach(limits.upper, open_above))
     upper = np.minimum(limits.upper, reach(-limits.lower, open_below))
@@ -84,14 +84,15 @@ def _largest_injections(network: EnclosedNetwork, vm_max: Floats, across: Floats
         (branches.bus_to, branches.bus_fr, y.tt, y.tf),
     ):
         flow = ceiling(vm[near] * (np.abs(own) * vm[near] + np.abs(mutual) * vm[far]))
-        flow = np.minimum(flow, ceiling(vm[near] * (series + np.abs(branches.charging) * vm[near])))
+        inner = vm[near] / np.minimum(branches.tap, 1.0)
+        flow = np.minimum(flow, ceiling(inner * (series + np.abs(branches.charging) * inner)))
         flow = np.minimum(flow, ceiling(vm[near] * branches.current_rate))
         limit = np.minimum(flow, network.plain.branches.rate)
         total = total + np.bincount(near, enclosed(limit), len(buses))
     return ceiling(total) * ROOM
 
 
-def _sum_of_others(balance: Ints, values: Floats) -> Floats:
+def sum_of_others(balance: Ints, values: Floats) -> Floats:
     """Of values in `[0, inf]`, over the other outputs in the same balance; with room to spare."""
     is_infinite = np.isinf(values)
     finite = np.where(is_infinite, 0.0, values)

@@ -4,6 +4,7 @@ import numpy as np
 
 from gopf.arrays import Floats, Ints
 from gopf.boxes.box import Box, Interval
+from gopf.boxes.budget import voltages_by_currents, within_budget
 from gopf.boxes.outputs import Opening, beyond_reach, output_ranges
 from gopf.boxes.switches import narrowed_across, voltages_across
 from gopf.boxes.voltages import highest_voltages
@@ -17,19 +18,26 @@ _LARGEST_ANGLE = 1e6
 """Radians. Up to here, `_HALF_TURN` has more to spare than rounding can take."""
 LARGEST = 1e30
 """Per unit. A relaxation multiplies several such numbers, which must not overflow."""
-_PLAUSIBLE_VOLTAGE = 3.0
+PLAUSIBLE_VOLTAGE = 3.0
 """A higher limit is taken to stand for none, and is lowered if a proof allows it."""
 
 
 def root_box(network: Network, scaling: Scaling | None = None) -> Box:
-    """A box that holds an optimal point, if the case has a feasible one."""
-    return derive_root(network, scaling or network.scaling, _PLAUSIBLE_VOLTAGE, beyond_reach)
+    """A box that holds an optimal point, if the case has a feasible one below the cost ceiling."""
+    scaling, currents = scaling or network.scaling, None
+    if (network.buses.vm_max > PLAUSIBLE_VOLTAGE).any() or scaling.switches(network).any():
+        with np.errstate(all="ignore"):
+            if (budget := within_budget(network, scaling.cost_ceiling)) is None:
+                return _empty_box(network)
+        network, currents = budget
+    return derive_root(network, scaling, PLAUSIBLE_VOLTAGE, beyond_reach, currents)
 
 
 def derive_root(
-    network: Network, scaling: Scaling, plausible_voltage: float, opening: Opening
+    network: Network, scaling: Scaling, plausible_voltage: float, opening: Opening, currents: Floats | None = None
 ) -> Box:
-    """The arguments only say where to look for narrower limits; any are valid."""
+    """`currents` limits the branches' series currents. The other arguments only say where to look
+    for narrower limits; any are valid."""
     buses, branches = network.buses, network.branches
     _refuse("bus", buses.id, "its load", np.abs(buses.pd) + np.abs(buses.qd), LARGEST)
     _refuse("bus", buses.id, "its shunt", np.abs(buses.gs) + np.abs(buses.bs), LARGEST)
@@ -39,14 +47,19 @@ def derive_root(
     _refuse("branch row", branches.row, "its admittance", largest, LARGEST)
     with np.errstate(all="ignore"):
         enclosed = EnclosedNetwork.of(network)
-        vm = Interval(buses.vm_min, highest_voltages(enclosed, plausible_voltage))
+        vm_max = buses.vm_max
+        if currents is not None:
+            is_open = vm_max > plausible_voltage
+            reached = voltages_by_currents(enclosed, np.where(is_open, np.inf, vm_max), currents)
+            vm_max = np.where(is_open, np.minimum(vm_max, reached), vm_max)
+        vm = Interval(buses.vm_min, highest_voltages(enclosed, plausible_voltage, vm_max))
         _refuse("bus", buses.id, "Vmax", vm.upper, LARGEST)
         drop = Interval(np.full(len(network.pairs), -1.0), np.full(len(network.pairs), 1.0))
         box = Box.of(vm, angle_ranges(network), drop, output_ranges(enclosed, vm.upper, opening))
         if (is_switch := scaling.switches(network)).any() and not box.is_empty:
-            across = voltages_across(enclosed, box, is_switch)
+            across = voltages_across(enclosed, box, is_switch, currents)
             output = output_ranges(enclosed, vm.upper, opening, across)
-            box = narrowed_across(network, Box.of(vm, box.angle, drop, output), across)
+            box = narrowed_across(enclosed, Box.of(vm, box.angle, drop, output), across)
     largest = np.abs(box.output).max(axis=0) * (box.output.width >= 0)
     _refuse("gen row", np.tile(network.generators.row, 2), "a limit", largest, LARGEST)
     return box
@@ -60,6 +73,11 @@ def angle_ranges(network: Network) -> Interval:
         np.where(is_open, pairs.shift - _HALF_TURN, pairs.angle_min),
         np.where(is_open, pairs.shift + _HALF_TURN, pairs.angle_max),
     )
+
+
+def _empty_box(network: Network) -> Box:
+    sizes = len(network.buses), len(network.pairs), len(network.pairs), 2 * len(network.generators)
+    return Box.of(*(Interval(np.ones(size), np.zeros(size)) for size in sizes))
 
 
 def _refuse(table: str, names: Ints, what: str, values: Floats, largest: float) -> None:

@@ -3,17 +3,47 @@
 import numpy as np
 
 from gopf.arrays import Floats, Mask
-from gopf.boxes.box import Box, Kind
+from gopf.boxes.box import Box, Interval, Kind
+from gopf.boxes.outputs import sum_of_others
 from gopf.boxes.voltages import ceiling
-from gopf.enclosures import enclosed
+from gopf.enclosures import enclosed, nominal
 from gopf.envelopes.arcs import keep_on_arc
-from gopf.network import Network
 from gopf.network.enclosed import EnclosedNetwork
 from gopf.network.graph import components
 
+_LONGEST_CHAIN = 50
 
-def voltages_across(network: EnclosedNetwork, box: Box, is_switch: Mask) -> Floats:
-    """A limit on `|V_fr - V_to|` for each switch, even in a loop; infinite for other branches.
+
+def voltages_across(
+    network: EnclosedNetwork, box: Box, is_switch: Mask, currents: Floats | None
+) -> Floats:
+    """A limit on the voltage across each switch's impedance; infinite for other branches."""
+    branches, is_transformer = network.branches, network.plain.branches.is_transformer
+    limits = np.full(len(branches), np.inf) if currents is None else currents
+    if (is_switch & is_transformer).any():
+        limits = _currents_along_chains(network, box, is_switch, limits)
+    across = ceiling(np.abs(branches.r + 1j * branches.x) * enclosed(limits))
+    across = np.fmin(across, _across_in_groups(network, box, is_switch & ~is_transformer))
+    return np.where(is_switch, across, np.inf)
+
+
+def _currents_along_chains(
+    network: EnclosedNetwork, box: Box, is_switch: Mask, limits: Floats
+) -> Floats:
+    """A switch carries no more than one of its buses and the other switches there can send."""
+    branches = network.plain.branches
+    bus = np.append(branches.bus_fr[is_switch], branches.bus_to[is_switch])
+    ratio = enclosed(np.append(branches.tap[is_switch], np.ones(is_switch.sum())))
+    own, series = enclosed(_largest_currents(network, box.enclosed(), is_switch)[bus]), limits.copy()
+    for _ in range(min(int(is_switch.sum()), _LONGEST_CHAIN)):
+        others = sum_of_others(bus, ceiling(enclosed(np.tile(series[is_switch], 2)) / ratio))
+        at_ends = ceiling((own + enclosed(others)) * ratio).reshape(2, -1)
+        series[is_switch] = np.fmin.reduce([series[is_switch], *at_ends])
+    return series
+
+
+def _across_in_groups(network: EnclosedNetwork, box: Box, is_switch: Mask) -> Floats:
+    """`|V_fr - V_to|` of switches without a ratio, even in a loop.
 
     Let currents `J_i` enter a connected group whose impedances have `r, x >= 0`, and let
     `E = sum |z| |I|^2` and `Z = sum |z|`. By Cauchy and Schwarz no two voltages differ by more than
@@ -32,14 +62,23 @@ def voltages_across(network: EnclosedNetwork, box: Box, is_switch: Mask) -> Floa
     return np.where(is_switch, across[owner], np.inf)
 
 
-def narrowed_across(network: Network, box: Box, across: Floats) -> Box:
-    """Neither an angle nor a drop exceeds `pi / 2` times the difference over either voltage."""
-    branches = network.branches
-    reach = 1.6 * across / np.maximum(box.vm.lower[branches.bus_fr], box.vm.lower[branches.bus_to])
-    pair, reach = network.pairs.of_branch[reach < 1], reach[reach < 1]
-    lower, upper = keep_on_arc(*box.enclosed().angle.at(pair), 0.0, enclosed(reach))
+def narrowed_across(network: EnclosedNetwork, box: Box, across: Floats) -> Box:
+    """Behind the ratio, no angle or drop exceeds `pi / 2` times the difference over a voltage."""
+    branches, pairs = network.plain.branches, network.plain.pairs
+    inner = np.maximum(box.vm.lower[branches.bus_fr] / branches.tap, box.vm.lower[branches.bus_to])
+    which = np.flatnonzero((reach := 1.6 * across / inner) < 1)
+    pair, reach, is_opposed = pairs.of_branch[which], enclosed(reach[which]), pairs.is_opposed[which]
+    shift = enclosed(np.where(is_opposed, -1, 1) * branches.shift[which])
+    lower, upper = keep_on_arc(*box.enclosed().angle.at(pair), shift, reach)
     box = box.narrowed(box.starts[Kind.ANGLE] + pair, lower, upper)
-    return box.narrowed(box.starts[Kind.DROP] + pair, -reach, reach)
+    drop = Interval(*(drop_behind(end, network.branches.tap[which], -1) for end in (-reach, reach)))
+    return box.narrowed(box.starts[Kind.DROP] + pair, *drop.negated(is_opposed))
+
+
+def drop_behind(drop: Floats, tap: Floats, power: int = 1) -> Floats:
+    """The drop once `vm_fr` is divided by `tap ** power`, for a power of 1 or -1. It is monotone."""
+    own = power * (tap - 1) * (tap + 1) / (tap**2 + 1)
+    return np.where(nominal(tap) == 1, drop, (drop - own) / (1 - drop * own))
 
 
 def _largest_currents(network: EnclosedNetwork, box: Box, is_switch: Mask) -> Floats:
@@ -57,6 +96,6 @@ def _largest_currents(network: EnclosedNetwork, box: Box, is_switch: Mask) -> Fl
         flow = ceiling(np.abs(own) * vm.upper[near] + np.abs(mutual) * vm.upper[far])
         flow = np.minimum(flow, network.plain.branches.current_rate)
         flow = enclosed(np.minimum(flow, ceiling(branches.rate / vm.lower[near])))
-        charging = np.abs(branches.charging) * vm.upper[near]
+        charging = np.abs(branches.charging) * vm.upper[near] / np.minimum(branches.tap, 1.0) ** 2
         total = total + np.bincount(near, np.where(is_switch, charging, flow), count)
     return ceiling(total)

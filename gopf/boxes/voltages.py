@@ -18,10 +18,9 @@ _LARGEST_GROUP = 3000
 """Buses, whose admittance matrix is inverted."""
 
 
-def highest_voltages(network: EnclosedNetwork, plausible: float) -> Floats:
-    """`vm_max`, or where that is above `plausible` the first limit that a rule can prove."""
-    given = network.plain.buses.vm_max
-    known = np.where(given > plausible, np.inf, given)
+def highest_voltages(network: EnclosedNetwork, plausible: float, given: Floats) -> Floats:
+    """`given`, or where the case's limit is above `plausible` the first that a rule can prove."""
+    known = np.where(network.plain.buses.vm_max > plausible, np.inf, given)
     while (unknown := np.isinf(known)).any():
         for rule in (_own_balance, _ratings, _group_balance, _neighbours_balance, _one_balance):
             if (is_derived := unknown & np.isfinite(derived := rule(network, known))).any():

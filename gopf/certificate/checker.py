@@ -7,6 +7,7 @@ import numpy as np
 
 from gopf.arrays import Floats, Ints
 from gopf.boxes import Box, propagate
+from gopf.boxes.budget import least_cost
 from gopf.certificate import format1, steps
 from gopf.certificate.journal import DamagedJournal, read_journal
 from gopf.certificate.tree import ProofTree
@@ -146,6 +147,9 @@ class Checker:
                 self._bound(step, self._marked_box(step.node, step.slot))
             case steps.Bound():
                 self._bound(step, self._box(step.node))
+            case steps.Floor():
+                self._box(step.node)
+                _require(step.bound <= least_cost(self.network), "a dispatch may cost less")
             case steps.Split():
                 self._split(step, self._box(step.node))
             case steps.Mark() | steps.Close():

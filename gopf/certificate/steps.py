@@ -78,6 +78,17 @@ class Bound:
 
 
 @dataclass(frozen=True, eq=False)
+class Floor:
+    """No dispatch within the generators' limits costs less than `bound`, so none of this node does.
+
+    Unlike a dual's, its rounding error vanishes with the cost, which an optimum of zero needs.
+    """
+
+    node: int
+    bound: float
+
+
+@dataclass(frozen=True, eq=False)
 class Mark:
     """Remembers the node's box in `slot`, so that it can be narrowed while solves on it go on."""
 
@@ -135,5 +146,5 @@ MODEL_OPTIONS: dict[str, tuple[str, ...]] = {
 }
 """The keys that a subject's `options` may have, each with its values. Any other is refused."""
 
-NodeStep = Propagation | Tightening | Bound | Mark | MarkedBound | MarkedTightening | Split | Close
+NodeStep = Propagation | Tightening | Bound | Floor | Mark | MarkedBound | MarkedTightening | Split | Close
 Step = Subject | Definition | Incumbent | NodeStep | Claim

@@ -25,7 +25,8 @@ class ProofTree:
     """Every feasible point lies in an open leaf, in a closed one, or costs more than a cutoff.
 
     A split replaces a leaf by two boxes that cover it, so the leaves cover the root by
-    construction. Steps are taken at their word; checking them is the caller's job.
+    construction. Steps are taken at their word; checking them is the caller's job. The first
+    must be the subject, which sets the root.
     """
 
     def __init__(self, network: Network) -> None:
@@ -38,7 +39,6 @@ class ProofTree:
         """The first bound from a relaxation."""
         self._settled = np.inf  # the least of all cutoffs and of the bounds of closed leaves
         self._by_bound: list[tuple[float, int]] = []
-        self._start_from(root_box(network))
 
     @property
     def bound(self) -> float:
@@ -57,7 +57,8 @@ class ProofTree:
         if isinstance(step, steps.Subject):
             if step.scaling is None:
                 self._start_from(format1.root_box(self.network))
-            elif step.scaling != self.network.scaling:
+            else:
+                self._settled = step.scaling.cost_ceiling
                 self._start_from(root_box(self.network, step.scaling))
         elif isinstance(step, steps.Incumbent):
             if (cost := step.point.cost(self.network)) < self.objective:
@@ -82,6 +83,8 @@ class ProofTree:
             case steps.Bound():
                 if self.root_bound is None:
                     self.root_bound = step.bound
+                self._put(step.node, replace(leaf, bound=max(leaf.bound, step.bound)))
+            case steps.Floor():
                 self._put(step.node, replace(leaf, bound=max(leaf.bound, step.bound)))
             case steps.Mark():
                 self._put(step.node, replace(leaf, marks={**leaf.marks, step.slot: leaf.box}))

@@ -73,6 +73,10 @@ class Branches(Table):
         return np.asarray(~np.any([nominal(column) for column in beyond], axis=0))
 
     @cached_property
+    def is_transformer(self) -> Mask:
+        return (nominal(self.tap) != 1) | (nominal(self.shift) != 0)
+
+    @cached_property
     def impedances(self) -> tuple[Complexes, Complexes]:
         """The series impedance as the from end sees it, and as the to end does."""
         z: Complexes = self.r + 1j * self.x

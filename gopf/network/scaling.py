@@ -23,11 +23,13 @@ class Scaling:
     """How the root box and the rows are written. Any values are valid, so a proof records them.
 
     `power` is about what the network carries, and a branch whose admittance exceeds
-    `switch_admittance` is written as a closed switch. Both are in per unit.
+    `switch_admittance` is written as a closed switch. Both are in per unit. The root box need only
+    hold the points that cost at most `cost_ceiling`, so a proof on it shows no more than that.
     """
 
     power: float
     switch_admittance: float
+    cost_ceiling: float = np.inf
 
     @staticmethod
     def of(network: Network) -> Scaling:
@@ -44,10 +46,11 @@ class Scaling:
         return Scaling(power, _SWITCH_FROM * power)
 
     def switches(self, network: Network) -> Mask:
-        """The branches that are written as switches. Only a plain line can be."""
-        branches = network.plain.branches
+        """The branches that are written as switches. A transformer must be its pair's only one."""
+        branches, pair = network.plain.branches, network.plain.pairs.of_branch
         is_stiff = np.hypot(branches.r, branches.x) * self.switch_admittance < 1
-        return is_stiff & (branches.tap == 1) & (branches.shift == 0) & branches.is_simple
+        is_alone = np.bincount(pair, is_stiff)[pair] == 1
+        return is_stiff & branches.is_simple & (is_alone | ~branches.is_transformer)
 
 
 def merit_order(network: Network) -> Floats:

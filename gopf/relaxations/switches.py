@@ -10,47 +10,77 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gopf.arrays import Floats, Ints
+from gopf.boxes.switches import drop_behind
 from gopf.conic import Affine
-from gopf.enclosures import chosen, padded
+from gopf.enclosures import chosen, nominal, padded, pi_like
 
 if TYPE_CHECKING:
     from gopf.relaxations.model import Model
 
 _LEAST_UNIT = 1e-15
+_ROUNDING = 1e-14
+"""Radians by which a plain angle may be off."""
 
 
 def switch_flows(model: Model) -> Affine:
     """The power that enters the switches among `model.ends`: the branch flow model, on any box.
 
-    With `D = V_fr - V_to`, the variables are `s = V_fr conj(D)` and `l = |D|^2`, in units of the
-    largest `|D|` in the box. Then `W = w_fr - s`, `w_to = w_fr - 2 Re(s) + l` and `|s|^2 <= w_fr l`
-    (Baran and Wu 1989; Farivar and Low 2013).
+    With `U = V_fr / ratio`, `u = |U|^2` and `D = U - V_to`, the variables are `s = U conj(D)` and
+    `l = |D|^2`, in units of the largest `|D|` in the box. Then `W / ratio = u - s`,
+    `w_to = u - 2 Re(s) + l` and `|s|^2 <= u l` (Baran and Wu 1989; Farivar and Low 2013).
+    Parallel switches share the variables of the first.
     """
-    network, box = model.network, model.box
-    pairs, branches = network.pairs, network.branches
-    ends = np.flatnonzero(model.is_switch)
-    branch = ends % len(branches)
-    pair, place = np.unique(pairs.of_branch[branch], return_inverse=True)
-    fr, to = pairs.bus_fr[pair], pairs.bus_to[pair]
+    network, ends = model.network, np.flatnonzero(model.is_switch)
+    branches, branch = network.branches, ends % len(network.branches)
+    _, first, place = np.unique(network.pairs.of_branch[branch], True, True)
+    first = branch[first]
+    fr, to, tap = branches.bus_fr[first], branches.bus_to[first], branches.tap[first]
 
-    angle, drop = (np.maximum(*map(np.abs, side.at(pair))) for side in (box.angle, box.drop))
-    vm = np.maximum(box.vm.upper[fr], box.vm.upper[to])
-    largest = vm * np.sqrt(np.minimum(angle**2 + drop**2, 4.0))
+    vm = np.maximum(model.box.vm.upper[fr] / tap, model.box.vm.upper[to])
+    largest = vm * _largest_difference(model, first)
     unit = chosen(np.maximum(largest, _LEAST_UNIT))
     _, reach = padded(largest, largest / unit, 1e-12)
     real, imag = (
         model.variables(name, -vm * reach, vm * reach, False, False)
         for name in ("switch_real", "switch_imag")
     )
-    square = model.variables("switch_square", np.zeros(len(pair)), reach**2, False, True)
-    model.squares_at_most("switch_cone", model.w[fr], square, real, imag)
-    through, loss = unit * (real + 1j * imag), unit**2 * square
-    link = model.product[pair] - model.w[fr] + through
+    square = model.variables("switch_square", np.zeros(len(first)), reach**2, False, True)
+    u, through, loss = model.w[fr] / tap**2, unit * (real + 1j * imag), unit**2 * square
+    model.squares_at_most("switch_cone", u, square, real, imag)
+    ratio = tap * np.exp(1j * branches.shift[first])
+    link = model.voltage_product(fr, to) / ratio - u + through
     model.zero("switch_product_real", link.real)
     model.zero("switch_product_imag", link.imag)
-    model.zero("switch_drop", model.w[to] - model.w[fr] + 2 * through.real - loss)
+    model.zero("switch_drop", model.w[to] - u + 2 * through.real - loss)
+    _hold_references(model, first, (u - through) / unit, unit)
 
     bus = model.ends.bus[ends]
-    across = Affine.concatenate([through, loss - through])[place + len(pair) * (bus != fr[place])]
-    charging = 0.5j * branches.charging[branch] * model.w[bus]
+    side = place + len(first) * (bus != fr[place])
+    across = Affine.concatenate([through, loss - through])[side]
+    charging = 0.5j * branches.charging[branch] * Affine.concatenate([u, model.w[to]])[side]
     return across / (branches.r - 1j * branches.x)[branch] - charging
+
+
+def _largest_difference(model: Model, branch: Ints) -> Floats:
+    """`|D|` over the larger magnitude is at most the norm of the angle and drop behind the ratio."""
+    pairs, branches = model.network.pairs, model.network.branches
+    pair, is_opposed = pairs.of_branch[branch], pairs.is_opposed[branch]
+    angles, drops = (side.at(pair).negated(is_opposed) for side in (model.box.angle, model.box.drop))
+    turns = np.round(nominal(angles.middle - branches.shift[branch]) / (2 * np.pi))
+    centre = branches.shift[branch] + 2 * pi_like(angles.lower) * model.exact(turns)
+    angle = np.maximum(*(np.abs(end - centre) for end in angles))
+    drop = np.maximum(*(np.abs(drop_behind(end, branches.tap[branch])) for end in drops))
+    return np.sqrt(np.minimum(angle**2 + drop**2, 4.0))
+
+
+def _hold_references(model: Model, branch: Ints, product: Affine, unit: Floats) -> None:
+    """`Im(product exp(-j angle)) = 0` between two references, whose `angle` the case fixes."""
+    buses, branches = model.network.buses, model.network.branches
+    fr, to = branches.bus_fr[branch], branches.bus_to[branch]
+    if (is_held := buses.is_reference[fr] & buses.is_reference[to]).any():
+        angle = buses.va_start[fr] - buses.va_start[to] - branches.shift[branch]
+        twist = (product * np.exp(-1j * angle)).imag[is_held]
+        _, room = padded(unit, 0.0 * unit, _ROUNDING / nominal(unit))
+        both = Affine.concatenate([room[is_held] + twist, room[is_held] - twist])
+        model.nonnegative("switch_reference", both)

@@ -1,8 +1,10 @@
 """The state that the whole search shares."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
+from gopf.boxes.budget import least_cost
 from gopf.certificate import steps
 from gopf.conic.backends.choice import Backends
 from gopf.gaps import finite, relative_gap
@@ -61,6 +63,10 @@ class Context:
     @property
     def is_closed(self) -> bool:
         return self.tree.bound >= self.ledger.target()
+
+    @cached_property
+    def least_cost(self) -> float:
+        return least_cost(self.network)
 
     @property
     def is_stopping(self) -> bool:

@@ -11,6 +11,7 @@ from gopf.certificate.tree import ProofTree
 from gopf.errors import InputError, InternalError
 from gopf.existence import exact_cost
 from gopf.network import Network, OperatingPoint
+from gopf.network.scaling import Scaling
 from gopf.options import ModelOptions, Options
 from gopf.relaxations import Recipe, Relaxation
 
@@ -29,13 +30,14 @@ class Ledger:
         self._saved_at = time.monotonic()
         self._has_news = False
 
-    def open(self) -> None:
+    def open(self, scaling: Scaling) -> None:
+        """`scaling` is that of the root box, unless a checkpoint brings its own."""
         for role, writer in ("certificate", CertificateWriter), ("checkpoint", JournalWriter):
             if (path := getattr(self._options, role)) is not None:
                 self._journals[role] = writer(path)
         network = self.tree.network
         model = ModelOptions().changed(**self._options.model).recorded()
-        subject = steps.Subject(self._name, network.digest, model, network.scaling)
+        subject = steps.Subject(self._name, network.digest, model, scaling)
         if self._options.resume is None:
             self.record(subject)
         else:

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 from gopf.certificate.thinning import Thinner
 from gopf.network import Network, OperatingPoint
 from gopf.options import Options
+from gopf.search.ceiling import root_scaling
 from gopf.search.context import Context
 from gopf.search.driver import Driver
 from gopf.search.events import Event
@@ -51,7 +52,10 @@ def run_search(
             return limits.reason() is not None
 
         executor = stack.enter_context(closing(_open_executor(space, options, should_stop)))
-        ledger.open()
+        scaling, found = network.scaling, None
+        if options.resume is None:
+            scaling, found = root_scaling(space, options, lambda: bool(limits.reason()))
+        ledger.open(scaling)
         context = Context(options, ledger, limits, executor, space.backends, observe)
         # A run that is meant to repeat exactly must not change backends midway.
         waits = options.time_limit is None and (options.backend == "native" or executor.slots == 1)
@@ -65,6 +69,8 @@ def run_search(
             options=options.to_dict(),
             notes=[_COMPILING[waits]] if space.backends.is_compiling else [],
         )
+        if found is not None:
+            context.offer(*found)
         if waits:
             space.backends.wait_for_native(should_stop)
         context.reserves_time = last_resort is not None

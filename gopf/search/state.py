@@ -120,6 +120,8 @@ class NodeState:
             context.ledger.record(
                 steps.Bound(*proof) if slot is None else steps.MarkedBound(*proof, slot)
             )
+        if not self.is_closed and context.least_cost >= context.ledger.target():
+            context.ledger.record(steps.Floor(self.id, context.least_cost))
         if self.goes_on and relaxation is not PRICES:
             gap = context.tree.objective - self.leaf.bound
             if local := context.starts.next(result.point or self.point, gap, context.work):
