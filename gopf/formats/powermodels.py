@@ -44,6 +44,7 @@ def struct_of(data: Mapping[str, Any], name: str, origin: str) -> Struct:
     dialect = Dialect(
         ModelOptions(flow_limit, dc_lines=bool(data.get("dcline"))),
         has_power_factor_rule=False,
+        warnings=_unpriced(network) if fields["gencost"] is not None else (),
         not_modelled=tuple(left_out),
     )
     return draft.struct(dialect, **fields)
@@ -213,6 +214,12 @@ def _add_dc_lines(draft: Draft, network: _Network) -> None:
         )
 
 
+def _unpriced(network: _Network) -> tuple[str, ...]:
+    free = [gen.element[1] for gen in network.parts("gen") if gen.values.get("cost") is None]
+    more = f" and {len(free) - 1} more" if free[1:] else ""
+    return (f"gen {free[0]}{more}: no 'cost' is given, so it costs nothing",) if free else ()
+
+
 def _costs(network: _Network, kind: str) -> Floats | None:
     parts = list(network.parts(kind))
     if not any(part.values.get("cost") for part in parts):
@@ -222,6 +229,7 @@ def _costs(network: _Network, kind: str) -> Floats | None:
     return np.array([np.pad(row, (0, width - len(row))) for row in rows])
 
 
+@np.errstate(all="ignore")  # What overflows is refused with its element.
 def _cost_row(part: _Part, unit: float) -> Floats:
     if not isinstance(given := part.values.get("cost") or [], list):
         raise CaseError(f"{part.place}: 'cost' is not a list of numbers")

@@ -79,6 +79,12 @@ def test_it_is_the_same_problem_as_in_matpower(tmp_path):
     assert [row["element"] for row in result.solution["branch"]] == ["branch", "switch"]
 
 
+def test_a_generator_without_a_cost_is_warned_of():
+    data = network()
+    del data["gen"]["11"]["cost"]
+    assert "gen 11: no 'cost' is given, so it costs nothing" in gopf.read_case(data).warnings
+
+
 def test_current_ratings_apply_by_default_where_there_are_no_others():
     data = network()
     data["branch"]["7"]["c_rating_a"] = 0.5
