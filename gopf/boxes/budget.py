@@ -51,7 +51,7 @@ def least_cost(network: Network) -> float:
 def within_budget(network: Network, cost_ceiling: float) -> Budget | None:
     """For the feasible points that cost at most the ceiling, which may be infinite; `None` if there
     are none."""
-    if cost_ceiling < least_cost(network):
+    if cost_ceiling < np.inf and cost_ceiling < least_cost(network):
         return None
     branches, buses, units = network.branches, network.buses, network.generators
     is_passive = (branches.r >= 0) & (branches.conductance >= 0) & (branches.g_asym >= 0)
@@ -64,7 +64,9 @@ def within_budget(network: Network, cost_ceiling: float) -> Budget | None:
     for price in _prices(network) if cost_ceiling < np.inf else ():
         least = _least(network, curves := _curves(network, price))
         spare = ceiling(enclosed(cost_ceiling) - enclosed(price) * demand - enclosed(least).sum())
-        if (allowed := float(ceiling(enclosed(spare) / enclosed(price)))) < (best[0] if best else np.inf):
+        if (allowed := float(ceiling(enclosed(spare) / enclosed(price)))) < (
+            best[0] if best else np.inf
+        ):
             best = allowed, curves, least, spare
     if best is not None:
         losses, network = np.fmin(losses, best[0]), _narrowed(network, *best[1:])
@@ -96,7 +98,9 @@ def _floor(values: Floats) -> Floats:
 def _limits(network: Network) -> tuple[Floats, Floats]:
     units = network.generators
     lower, upper = np.append(units.pg_min, units.qg_min), np.append(units.pg_max, units.qg_max)
-    return np.where(lower < -_UNLIMITED, -np.inf, lower), np.where(upper > _UNLIMITED, np.inf, upper)
+    return np.where(lower < -_UNLIMITED, -np.inf, lower), np.where(
+        upper > _UNLIMITED, np.inf, upper
+    )
 
 
 def _prices(network: Network) -> list[float]:
@@ -116,7 +120,8 @@ def _curves(network: Network, price: float) -> _Curves:
     is_plain = ~np.isin(np.arange(len(costs)), costs.piece_output)
     output = np.append(np.flatnonzero(is_plain), costs.piece_output)
     slope, intercept = (
-        np.append(np.zeros(is_plain.sum()), part) for part in (costs.piece_slope, costs.piece_intercept)
+        np.append(np.zeros(is_plain.sum()), part)
+        for part in (costs.piece_slope, costs.piece_intercept)
     )
     is_kept = ~np.isin(output, np.arange(len(costs))[costs.above_quadratic])
     output, slope, intercept = output[is_kept], slope[is_kept], intercept[is_kept]
@@ -131,7 +136,10 @@ def _least(network: Network, curves: _Curves) -> Floats:
     """For each output: at the vertex, or at a limit from which the curve only rises."""
     output, quadratic, linear, constant, is_flat = curves
     at_vertex = _floor(constant - linear**2 / (4 * quadratic))
-    options = [np.where(quadratic > 0, at_vertex, -np.inf), np.where(is_flat, _floor(constant), -np.inf)]
+    options = [
+        np.where(quadratic > 0, at_vertex, -np.inf),
+        np.where(is_flat, _floor(constant), -np.inf),
+    ]
     limits = [side[output] for side in _limits(network)]
     for limit, inward in zip(limits, (1.0, -1.0), strict=True):
         y = enclosed(limit)

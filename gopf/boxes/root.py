@@ -24,17 +24,19 @@ PLAUSIBLE_VOLTAGE = 3.0
 
 def root_box(network: Network, scaling: Scaling | None = None) -> Box:
     """A box that holds an optimal point, if the case has a feasible one below the cost ceiling."""
-    scaling, currents = scaling or network.scaling, None
-    if (network.buses.vm_max > PLAUSIBLE_VOLTAGE).any() or scaling.switches(network).any():
-        with np.errstate(all="ignore"):
-            if (budget := within_budget(network, scaling.cost_ceiling)) is None:
-                return _empty_box(network)
-        network, currents = budget
-    return derive_root(network, scaling, PLAUSIBLE_VOLTAGE, beyond_reach, currents)
+    scaling = scaling or network.scaling
+    with np.errstate(all="ignore"):
+        if (budget := within_budget(network, scaling.cost_ceiling)) is None:
+            return _empty_box(network)
+    return derive_root(budget.network, scaling, PLAUSIBLE_VOLTAGE, beyond_reach, budget.currents)
 
 
 def derive_root(
-    network: Network, scaling: Scaling, plausible_voltage: float, opening: Opening, currents: Floats | None = None
+    network: Network,
+    scaling: Scaling,
+    plausible_voltage: float,
+    opening: Opening,
+    currents: Floats | None = None,
 ) -> Box:
     """`currents` limits the branches' series currents. The other arguments only say where to look
     for narrower limits; any are valid."""
@@ -48,8 +50,7 @@ def derive_root(
     with np.errstate(all="ignore"):
         enclosed = EnclosedNetwork.of(network)
         vm_max = buses.vm_max
-        if currents is not None:
-            is_open = vm_max > plausible_voltage
+        if currents is not None and (is_open := vm_max > plausible_voltage).any():
             reached = voltages_by_currents(enclosed, np.where(is_open, np.inf, vm_max), currents)
             vm_max = np.where(is_open, np.minimum(vm_max, reached), vm_max)
         vm = Interval(buses.vm_min, highest_voltages(enclosed, plausible_voltage, vm_max))

@@ -34,7 +34,10 @@ def _currents_along_chains(
     branches = network.plain.branches
     bus = np.append(branches.bus_fr[is_switch], branches.bus_to[is_switch])
     ratio = enclosed(np.append(branches.tap[is_switch], np.ones(is_switch.sum())))
-    own, series = enclosed(_largest_currents(network, box.enclosed(), is_switch)[bus]), limits.copy()
+    own, series = (
+        enclosed(_largest_currents(network, box.enclosed(), is_switch)[bus]),
+        limits.copy(),
+    )
     for _ in range(min(int(is_switch.sum()), _LONGEST_CHAIN)):
         others = sum_of_others(bus, ceiling(enclosed(np.tile(series[is_switch], 2)) / ratio))
         at_ends = ceiling((own + enclosed(others)) * ratio).reshape(2, -1)
@@ -67,7 +70,11 @@ def narrowed_across(network: EnclosedNetwork, box: Box, across: Floats) -> Box:
     branches, pairs = network.plain.branches, network.plain.pairs
     inner = np.maximum(box.vm.lower[branches.bus_fr] / branches.tap, box.vm.lower[branches.bus_to])
     which = np.flatnonzero((reach := 1.6 * across / inner) < 1)
-    pair, reach, is_opposed = pairs.of_branch[which], enclosed(reach[which]), pairs.is_opposed[which]
+    pair, reach, is_opposed = (
+        pairs.of_branch[which],
+        enclosed(reach[which]),
+        pairs.is_opposed[which],
+    )
     shift = enclosed(np.where(is_opposed, -1, 1) * branches.shift[which])
     lower, upper = keep_on_arc(*box.enclosed().angle.at(pair), shift, reach)
     box = box.narrowed(box.starts[Kind.ANGLE] + pair, lower, upper)
@@ -76,7 +83,7 @@ def narrowed_across(network: EnclosedNetwork, box: Box, across: Floats) -> Box:
 
 
 def drop_behind(drop: Floats, tap: Floats, power: int = 1) -> Floats:
-    """The drop once `vm_fr` is divided by `tap ** power`, for a power of 1 or -1. It is monotone."""
+    """The drop once `vm_fr` is divided by `tap ** power`, for a power of 1 or -1; monotone."""
     own = power * (tap - 1) * (tap + 1) / (tap**2 + 1)
     return np.where(nominal(tap) == 1, drop, (drop - own) / (1 - drop * own))
 

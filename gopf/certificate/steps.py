@@ -146,5 +146,7 @@ MODEL_OPTIONS: dict[str, tuple[str, ...]] = {
 }
 """The keys that a subject's `options` may have, each with its values. Any other is refused."""
 
-NodeStep = Propagation | Tightening | Bound | Floor | Mark | MarkedBound | MarkedTightening | Split | Close
+NodeStep = (
+    Propagation | Tightening | Bound | Floor | Mark | MarkedBound | MarkedTightening | Split | Close
+)
 Step = Subject | Definition | Incumbent | NodeStep | Claim

@@ -35,8 +35,8 @@ def find_conflict(
 ) -> Conflict:
     """For a network that is proven infeasible. `blame` has the multipliers of an elastic solve.
 
-    It begins with every entry, and drops some only where infeasibility is proven again without them.
-    So no weight, however poor, can make it wrong.
+    It begins with every entry, and drops some only where infeasibility is proven again without
+    them. So no weight, however poor, can make it wrong.
     """
     blame = np.zeros(len(limits)) if blame is None else blame
     thinning, provers = _Thinning(limits, blame, clock), Provers(limits, blame, backend, clock)

@@ -11,6 +11,9 @@ from gopf.network import OperatingPoint
 from gopf.network.check import coupling_excess
 from gopf.network.limits import Limit
 
+_LARGE = 10.0
+"""Per unit. Beyond it the tolerance grows with the limit, as a base of 1 MVA calls for."""
+
 
 class Violation(NamedTuple):
     """The case asks for `value` and the point has `actual`, in the cell's units.
@@ -29,8 +32,9 @@ def violations_of(case: Case, point: OperatingPoint, tolerance: float) -> list[V
     cells = Cells(case)
     limits = cells.limits
     excess, reached = limits.excess(point), limits.reached(point)
+    room = tolerance * np.maximum(np.nan_to_num(np.abs(limits.values)) / _LARGE, 1.0)
     found = list(_of_ties(case, cells, point))
-    for entry in np.flatnonzero(excess > tolerance).tolist():
+    for entry in np.flatnonzero(excess > room).tolist():
         cell = cells[entry]
         values = (float(cell.factor * side[entry]) for side in (limits.values, reached))
         found.append(Violation(cell, *values, float(excess[entry])))

@@ -11,6 +11,7 @@ import numpy as np
 
 from gopf.arrays import Floats
 from gopf.errors import InputError
+from gopf.formats import pandapower, read_case
 from gopf.matpower import Case
 from gopf.matpower.columns import Branch, Bus, BusType, DcLine, Gen
 from gopf.matpower.fields import extract_tables
@@ -25,7 +26,7 @@ _DIGITS = 1e-4
 
 
 def read_point(case: Case, source: Any) -> tuple[OperatingPoint, list[str]]:
-    """From a solved MATPOWER case or a result, as a file or in memory; and any warnings.
+    """From a solved MATPOWER case or pandapower network, or a result; with any warnings.
 
     It must be of the same network. Loads, limits and costs may differ from the case's.
     """
@@ -35,9 +36,11 @@ def read_point(case: Case, source: Any) -> tuple[OperatingPoint, list[str]]:
     origin = os.fspath(source) if is_path else "the solution"
     if is_path and Path(source).suffix.lower() == ".json":
         source = _parsed(Path(source), origin)
-    elif hasattr(source, "solution") and hasattr(source, "to_dict"):
+    elif not isinstance(source, Mapping) and hasattr(source, "solution"):
         source = source.to_dict()
     warnings: list[str] = []
+    if pandapower.is_net(source):
+        return _of_net(case, source), []
     if isinstance(source, Mapping) and _is_result(source):
         point = _of_result(case, source, origin, warnings)
     elif isinstance(source, Case):
@@ -54,9 +57,24 @@ def _parsed(path: Path, origin: str) -> Any:
         parsed = json.loads(read_bytes(path, origin))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{origin}: not complete JSON: {error}") from None
+    if isinstance(parsed, dict) and parsed.get("_class") == "pandapowerNet":
+        return pandapower.net_of_json(parsed, origin)
     if not (isinstance(parsed, dict) and _is_result(parsed)):
         raise InputError(f"{origin}: not a result of `gopf solve`")
     return parsed
+
+
+def _of_net(case: Case, net: Any) -> OperatingPoint:
+    from gopf.formats.pandapower.results import read_results
+
+    own = read_case(net, dc_lines=case.options.dc_lines, objective="generation")
+    for name in "bus", "gen", "branch":
+        mine, theirs = (getattr(one.tables, name) for one in (own, case))
+        if len(mine) != len(theirs) or mine.elements != theirs.elements:
+            raise InputError(f"{pandapower.ORIGIN}: its elements are not those of {case.name}")
+    _require_same_branches(case, own.tables)
+    point = read_results(net, case)
+    return replace(point, va=on_the_same_turn(case.network, point.va))
 
 
 def _is_result(source: Mapping[str, Any]) -> bool:
@@ -106,10 +124,7 @@ def _of_tables(case: Case, solved: Tables, origin: str, warnings: list[str]) -> 
     bus, gen = solved.bus.select(order), solved.gen
     _require_same(bus, own.bus, Bus.BUS_I)
     _require_same(gen, own.gen, Gen.GEN_BUS)
-    _require_same(solved.branch, own.branch, Branch.F_BUS, Branch.T_BUS)
-    for column in Branch.BR_R, Branch.BR_X:
-        is_same = _agree(solved.branch[column] / solved.base_mva, own.branch[column] / base, base)
-        solved.branch.refuse(~is_same, f"it is of another case, where {column.name} differs")
+    _require_same_branches(case, solved)
     is_same = _agree(bus[Bus.PD], own.bus[Bus.PD]) & _agree(bus[Bus.QD], own.bus[Bus.QD])
     if not is_same.all():
         warnings.append(f"{origin}: it was solved with other loads")
@@ -124,6 +139,14 @@ def _of_tables(case: Case, solved: Tables, origin: str, warnings: list[str]) -> 
         pf, pt, qf, qt = (lines.finite(column, base) for column in flows)
         pg, qg = np.concatenate([pg, -pf, pt]), np.concatenate([qg, qf, qt])
     return OperatingPoint(bus.finite(Bus.VM), np.radians(bus.finite(Bus.VA)), pg, qg)
+
+
+def _require_same_branches(case: Case, solved: Tables) -> None:
+    own, base = case.tables, case.tables.base_mva
+    _require_same(solved.branch, own.branch, Branch.F_BUS, Branch.T_BUS)
+    for column in Branch.BR_R, Branch.BR_X:
+        is_same = _agree(solved.branch[column] / solved.base_mva, own.branch[column] / base, base)
+        solved.branch.refuse(~is_same, f"it is of another case, where {column.name} differs")
 
 
 def _require_same(table: Table, own: Table, *columns: Bus | Gen | Branch) -> None:

@@ -1,4 +1,4 @@
-"""The AC model with limits that give way at a price, to find the least change that admits a point."""
+"""The AC model with limits that give way at a price: the least change that admits a point."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -52,7 +52,7 @@ class _Terms(NamedTuple):
 
 
 class _Elastic:
-    """Its variables are the model's and then the slacks. A bound that may give way is a last row."""
+    """Its variables are the model's, then the slacks. Bounds that may give way become last rows."""
 
     def __init__(self, model: PolarModel, limits: Limits, give: Give) -> None:
         self._model, self._scaling, at = model, Scaling(model), model.variables

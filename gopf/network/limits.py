@@ -20,7 +20,7 @@ _RATES = "rate", "current_rate", "active_rate"
 
 
 class Limits:
-    """Entry `i` is limit `kind[i]` of bus, generator or branch `element[i]`, in per unit or radians.
+    """Entry `i` is limit `kind[i]` of the bus, generator or branch `element[i]`, in per unit.
 
     `outward` is the sign of a change that loosens it, which for a load is towards zero. A branch
     has one rating, whichever flow that limits.

@@ -158,7 +158,7 @@ class Network:
         )
 
     def tightest_branches(self) -> tuple[Ints, Ints]:
-        """For each pair with angle limits, the first branch that sets its lower and its upper one."""
+        """For each pair with angle limits, the branch that sets its lower and its upper one."""
         branches, pairs = self.branches, self.pairs
         low, high = branches.angle_min, branches.angle_max
         room = np.where(pairs.is_opposed, [high, -low], [-low, high])

@@ -63,10 +63,12 @@ def switch_flows(model: Model) -> Affine:
 
 
 def _largest_difference(model: Model, branch: Ints) -> Floats:
-    """`|D|` over the larger magnitude is at most the norm of the angle and drop behind the ratio."""
+    """`|D|` over the larger magnitude is at most the norm of angle and drop behind the ratio."""
     pairs, branches = model.network.pairs, model.network.branches
     pair, is_opposed = pairs.of_branch[branch], pairs.is_opposed[branch]
-    angles, drops = (side.at(pair).negated(is_opposed) for side in (model.box.angle, model.box.drop))
+    angles, drops = (
+        side.at(pair).negated(is_opposed) for side in (model.box.angle, model.box.drop)
+    )
     turns = np.round(nominal(angles.middle - branches.shift[branch]) / (2 * np.pi))
     centre = branches.shift[branch] + 2 * pi_like(angles.lower) * model.exact(turns)
     angle = np.maximum(*(np.abs(end - centre) for end in angles))

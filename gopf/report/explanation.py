@@ -65,7 +65,7 @@ def violation_sentence(case: Case, violation: Violation) -> str:
         text = _TIES[cell.column].format(actual=actual, value=value)
     else:
         side = "above" if actual > value else "below"
-        text = f"{actual:.6g} is {side} {cell.column} {value:.6g}"
+        text = f"{actual:.7g} is {side} {cell.column} {value:.7g}"
     return f"{element_name(case, cell.table, cell.row)}: {text}"
 
 

@@ -59,6 +59,7 @@ def run_search(
         context = Context(options, ledger, limits, executor, space.backends, observe)
         # A run that is meant to repeat exactly must not change backends midway.
         waits = options.time_limit is None and (options.backend == "native" or executor.slots == 1)
+        waits = waits and space.backends.is_worth_a_wait
         context.emit(
             "start",
             case=name,

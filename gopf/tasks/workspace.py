@@ -35,7 +35,8 @@ class Workspace:
 
     @cached_property
     def backends(self) -> Backends:
-        return Backends(self.backend, len(self.network.pairs))
+        has_switches = bool(self.network.scaling.switches(self.network).any())
+        return Backends(self.backend, len(self.network.pairs), has_switches)
 
     def warm_up(self) -> None:
         self.backends.load()

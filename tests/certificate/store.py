@@ -13,6 +13,7 @@ import numpy as np
 from proofs import OneRound
 
 import gopf
+from gopf.boxes.budget import least_cost
 from gopf.certificate import steps
 from gopf.certificate.journal import FORMAT_VERSION, JournalWriter, read_journal
 from gopf.certificate.thinning import Thinner
@@ -54,10 +55,11 @@ def with_every_step(network, proof):
         tree.apply(step)
     columns = (getattr(proof[place], column.name) for column in fields(proof[place]))
     marked = steps.Mark(0, slot=9), steps.MarkedTightening(*columns, slot=9)
+    floor = steps.Floor(0, least_cost(network))
     bounds = bound_of_each_family(network, tree.leaves[0].box)
     *_, split = (step for step in proof if isinstance(step, steps.Split))
     ending = steps.Close(split.above), proof[-1]
-    return [*proof[:place], *marked, *bounds, *proof[place + 1 : -1], *ending]
+    return [*proof[:place], *marked, floor, *bounds, *proof[place + 1 : -1], *ending]
 
 
 def main():

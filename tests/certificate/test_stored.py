@@ -40,7 +40,7 @@ def test_the_certificates_use_every_step_and_relaxation():
         kinds |= {type(step) for step in proof}
         names = {s.number: s.recipe.name for s in proof if isinstance(s, steps.Definition)}
         used |= {names[step.relaxation] for step in proof if hasattr(step, "relaxation")}
-    assert kinds == set(get_args(steps.Step)) - {steps.MarkedTightening}
+    assert kinds == set(get_args(steps.Step)) - {steps.MarkedTightening, steps.Floor}
     assert used >= {*CHOICES["relaxation"], "blocks", "stars"} - {"auto"}
 
 
@@ -52,6 +52,14 @@ def test_each_format_keeps_its_own_root_box_and_rows(path, tmp_path):
     assert result.status == "optimal"
     assert saved.bound < result.objective == pytest.approx(saved.objective)
     assert_proves(tmp_path / "proof", result, AWKWARD)
+
+
+@pytest.mark.parametrize("name", ["ideal_transformer", "tied_references"])
+def test_format_2_keeps_its_switches_and_its_root_under_a_ceiling(name):
+    case = AWKWARD.with_stem(name)
+    verdict = gopf.verify(case, case.with_suffix(".format2.certificate"))
+    assert verdict.rigorous
+    assert verdict.gap <= 1e-4
 
 
 def test_format_2_is_stored_with_every_step():

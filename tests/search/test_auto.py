@@ -6,7 +6,7 @@ import pytest
 import gopf
 from gopf.boxes import root_box
 from gopf.certificate import steps
-from gopf.certificate.journal import JournalWriter
+from gopf.certificate.journal import JournalWriter, read_journal
 from gopf.conic.backends.choice import Backends
 from gopf.search.policy.auto import Automatic
 from gopf.search.policy.strategy import Situation

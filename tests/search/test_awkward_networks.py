@@ -8,16 +8,17 @@ from random_networks import disagreement, trial
 import gopf
 
 PATIENCE = 120
-UNSOLVED = {
-    0: "unlimited generators on both sides of a switch",
-    9: "unlimited generators at neighbours that have no voltage limit",
-    11: "a phase shifter without impedance",
-    20: "a phase shifter without impedance",
-    21: "two references across a switch",
-    23: "a phase shifter without impedance",
-    29: "a zero optimum in a large currency",
+HARD = {
+    79: "a switch that Clarabel stalls on",
+    232: "no voltage limit between unlimited generators",
+    260: "unlimited generators on both sides of a switch",
+    296: "two references across a switch",
+    469: "too little generation, and no voltage limit",
+    488: "a zero optimum, and no voltage limit",
+    499: "a transformer without impedance",
+    928: "short of power by a hair",
 }
-SLICE = [seed for seed in range(2 * len(TRAITS)) if seed not in UNSOLVED]
+SLICE = [*range(2 * len(TRAITS)), *HARD]
 TWINS = {
     "small base": (lambda tables: on_base(tables, 1.0), 1.0),
     "large base": (lambda tables: on_base(tables, 1e4), 1.0),
@@ -38,6 +39,15 @@ def solved(tables):
 @pytest.mark.parametrize("seed", SLICE)
 def test_it_closes_and_agrees_with_the_oracle(seed):
     assert trial(seed, starts=3, time_limit=PATIENCE).fault is None
+
+
+@pytest.mark.parametrize("seed", [9, 20, 21, 29, *HARD])
+def test_its_proof_holds(seed, tmp_path):
+    tables = awkward_case(seed).tables
+    result = gopf.solve(tables, workers=1, time_limit=PATIENCE, certificate=tmp_path / "proof")
+    verdict = gopf.verify(tables, tmp_path / "proof")
+    assert verdict.rigorous
+    assert (verdict.bound, verdict.infeasible) == (result.bound, result.status == "infeasible")
 
 
 @pytest.mark.parametrize("trait", ["dispatchable demand", "limits of 1e9", "switches"])

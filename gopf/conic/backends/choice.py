@@ -21,9 +21,11 @@ _FALLBACK_UP_TO = 2e5
 class Backends:
     """The backends of one run, in one process. `name` is the option's value."""
 
-    def __init__(self, name: str, pairs: int) -> None:
+    def __init__(self, name: str, pairs: int, is_stiff: bool = False) -> None:
+        """Clarabel often stalls on closed switches, however small the network."""
         self.name = name
-        self.wants_native = name == "native" or (name == "auto" and pairs >= _NATIVE_FROM)
+        self.is_worth_a_wait = name == "native" or (name == "auto" and pairs >= _NATIVE_FROM)
+        self.wants_native = self.is_worth_a_wait or (name == "auto" and is_stiff)
         self._native: Native | None = None
 
     @property

@@ -24,6 +24,10 @@ def struct_of_net(net: Any, name: str = "", origin: str = ORIGIN) -> Struct:
 
 
 def struct_of_json(document: dict[str, Any], name: str, origin: str) -> Struct:
+    return struct_of_net(net_of_json(document, origin), name, origin)
+
+
+def net_of_json(document: dict[str, Any], origin: str) -> Any:
     if find_spec("pandapower") is None:
         raise CaseError(
             f"{origin}: a pandapower network needs gopf's 'pandapower' extra:"
@@ -31,4 +35,4 @@ def struct_of_json(document: dict[str, Any], name: str, origin: str) -> Struct:
         )
     from gopf.formats.pandapower.files import net_of
 
-    return struct_of_net(net_of(document, origin), name, origin)
+    return net_of(document, origin)
