@@ -23,12 +23,19 @@ PLAUSIBLE_VOLTAGE = 3.0
 
 
 def root_box(network: Network, scaling: Scaling | None = None) -> Box:
-    """A box that holds an optimal point, if the case has a feasible one below the cost ceiling."""
-    scaling = scaling or network.scaling
+    """A box that holds an optimal point, if the case has a feasible one below the cost ceiling.
+
+    A proof passes its `scaling`, and gets an empty box if the budget alone leaves no point. Others
+    get one on which a relaxation can be written.
+    """
+    refuse_absurd_numbers(network)
+    is_for_proof, scaling = scaling is not None, scaling or network.scaling
     with np.errstate(all="ignore"):
-        if (budget := within_budget(network, scaling.cost_ceiling)) is None:
-            return _empty_box(network)
-    return derive_root(budget.network, scaling, PLAUSIBLE_VOLTAGE, beyond_reach, budget.currents)
+        budget = within_budget(network, scaling.cost_ceiling)
+    if budget is None and is_for_proof:
+        return _empty_box(network)
+    network, currents = budget or (network, None)
+    return derive_root(network, scaling, PLAUSIBLE_VOLTAGE, beyond_reach, currents)
 
 
 def derive_root(
@@ -40,13 +47,8 @@ def derive_root(
 ) -> Box:
     """`currents` limits the branches' series currents. The other arguments only say where to look
     for narrower limits; any are valid."""
-    buses, branches = network.buses, network.branches
-    _refuse("bus", buses.id, "its load", np.abs(buses.pd) + np.abs(buses.qd), LARGEST)
-    _refuse("bus", buses.id, "its shunt", np.abs(buses.gs) + np.abs(buses.bs), LARGEST)
-    _refuse("bus", buses.id, "its angle", buses.va_start * buses.is_reference, _LARGEST_ANGLE)
-    _refuse("branch row", branches.row, "its phase shift", branches.shift, _LARGEST_ANGLE)
-    largest = np.abs(branches.admittances).max(axis=0)
-    _refuse("branch row", branches.row, "its admittance", largest, LARGEST)
+    refuse_absurd_numbers(network)
+    buses = network.buses
     with np.errstate(all="ignore"):
         enclosed = EnclosedNetwork.of(network)
         vm_max = buses.vm_max
@@ -79,6 +81,16 @@ def angle_ranges(network: Network) -> Interval:
 def _empty_box(network: Network) -> Box:
     sizes = len(network.buses), len(network.pairs), len(network.pairs), 2 * len(network.generators)
     return Box.of(*(Interval(np.ones(size), np.zeros(size)) for size in sizes))
+
+
+def refuse_absurd_numbers(network: Network) -> None:
+    buses, branches = network.buses, network.branches
+    _refuse("bus", buses.id, "its load", np.abs(buses.pd) + np.abs(buses.qd), LARGEST)
+    _refuse("bus", buses.id, "its shunt", np.abs(buses.gs) + np.abs(buses.bs), LARGEST)
+    _refuse("bus", buses.id, "its angle", buses.va_start * buses.is_reference, _LARGEST_ANGLE)
+    _refuse("branch row", branches.row, "its phase shift", branches.shift, _LARGEST_ANGLE)
+    largest = np.abs(branches.admittances).max(axis=0)
+    _refuse("branch row", branches.row, "its admittance", largest, LARGEST)
 
 
 def _refuse(table: str, names: Ints, what: str, values: Floats, largest: float) -> None:

@@ -60,7 +60,8 @@ class _Thinning:
         typical[limits.kind >= Limit.ANGMIN] = 1.0
         least = np.where(limits.is_load, 0.0, _SMALLEST_SHARE * typical)
         self._size = np.where(self.is_kept, np.maximum(np.abs(limits.values), least), 0.0)
-        self._blame, self._dual = self._weights(blame), np.zeros(len(limits))
+        self._blame = self._weights(blame)
+        self._dual: Floats = np.zeros(len(limits))
         self._nearness = _nearness(limits, np.where(limits.is_load, 0.0, self._blame))
 
     def keep_blamed(self, prover: Prover) -> bool:
@@ -88,7 +89,7 @@ class _Thinning:
         """The lightest are dropped in groups, which grow with success and shrink with failure."""
         is_open, needed = among & self.is_kept, 0
         light = np.count_nonzero(is_open & (self._weight < _LIGHT))
-        step = int(max(light, np.count_nonzero(is_open) // 4, 1))
+        step = int(np.max([light, np.count_nonzero(is_open) // 4, 1]))
         while is_open.any() and needed < patience and not self._clock.reason():
             group = np.isin(np.arange(len(is_open)), self.lightest_first(is_open)[:step])
             if self._drop(prover, group):

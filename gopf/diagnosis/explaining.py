@@ -37,6 +37,7 @@ def diagnose(case: Case, is_infeasible: bool, backend: str, limits: Limits) -> D
     if not is_infeasible:
         return Diagnosis(remedy, seconds=clock.seconds)
     cells = Cells(case)
-    conflict = find_conflict(cells.limits, remedy and remedy.blame, backend, clock)
+    blame = None if remedy is None else remedy.blame
+    conflict = find_conflict(cells.limits, blame, backend, clock)
     listed = [cells[entry] for entry in conflict.entries.tolist()]
     return Diagnosis(remedy, listed, conflict.is_thinned, clock.seconds)

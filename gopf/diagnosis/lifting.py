@@ -37,8 +37,10 @@ def keeping(limits: Limits, is_kept: Mask) -> Network:
 
     pd, qd = (np.where(is_kept, 0.0, values)[limits.span(kind)] for kind in (Limit.PD, Limit.QD))
     bus = np.flatnonzero((pd != 0) | (qd != 0))
-    ranges = (side(load[bus], 0.0) for load in (pd, qd) for side in (np.minimum, np.maximum))
-    relief = Generators(0 * bus, bus, *ranges, np.zeros(len(bus)), np.zeros(len(bus)))
+    (p_min, q_min), (p_max, q_max) = (
+        side([pd[bus], qd[bus]], 0.0) for side in (np.minimum, np.maximum)
+    )
+    relief = Generators(0 * bus, bus, p_min, p_max, q_min, q_max, 0.0 * bus, 0.0 * bus)
     columns = (
         np.append(getattr(network.generators, column.name), getattr(relief, column.name))
         for column in fields(Generators)

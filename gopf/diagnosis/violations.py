@@ -36,8 +36,8 @@ def violations_of(case: Case, point: OperatingPoint, tolerance: float) -> list[V
     found = list(_of_ties(case, cells, point))
     for entry in np.flatnonzero(excess > room).tolist():
         cell = cells[entry]
-        values = (float(cell.factor * side[entry]) for side in (limits.values, reached))
-        found.append(Violation(cell, *values, float(excess[entry])))
+        value, actual = (float(cell.factor * side[entry]) for side in (limits.values, reached))
+        found.append(Violation(cell, value, actual, float(excess[entry])))
     return sorted((v for v in found if v.excess > tolerance), key=lambda v: -v.excess)
 
 

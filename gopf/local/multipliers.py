@@ -24,7 +24,7 @@ def multipliers_at(
     bounds = -gradient - np.bincount(pattern.columns, model.jacobian(x) * y[pattern.rows], at.count)
     if only_binding:
         size = np.ones(at.count)
-        size[at.outputs] = network.scaling.power / len(network.generators)
+        size[at.outputs] = network.scaling.power / max(len(network.generators), 1)
         on_curve = network.couplings.generator[~network.couplings.is_equality]
         size[at.pg[on_curve]] = size[at.qg[on_curve]] = np.inf
         bounds = _binding(bounds, x, at.lower, at.upper, size)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ class Limit(IntEnum):
 
 
 _LOWER = Limit.VMIN, Limit.PMIN, Limit.QMIN, Limit.ANGMIN
+_SIDES = "pg_min", "pg_max", "qg_min", "qg_max"
 _RATES = "rate", "current_rate", "active_rate"
 
 
@@ -78,7 +80,7 @@ class Limits:
     def network_with(self, values: Floats) -> Network:
         network, branches = self.network, self.network.branches
         vm_min, vm_max, pd, qd, *outputs, rate, low, high = np.split(values, self._starts[1:-1])
-        sides = dict(zip(("pg_min", "pg_max", "qg_min", "qg_max"), outputs, strict=True))
+        sides: dict[str, Any] = dict(zip(_SIDES, outputs, strict=True))
         rates = {name: np.where(np.isinf(getattr(branches, name)), np.inf, rate) for name in _RATES}
         return replace(
             network,

@@ -1,6 +1,6 @@
 """Voltages and dispatch, and what follows from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class OperatingPoint:
     qg: Floats
     price_p: Floats | None = None
     price_q: Floats | None = None
-    multipliers: Multipliers | None = None
+    multipliers: Multipliers | None = field(default=None, kw_only=True)
 
     @property
     def outputs(self) -> Floats:

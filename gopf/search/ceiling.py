@@ -9,7 +9,7 @@ import numpy as np
 
 from gopf.boxes import root_box
 from gopf.boxes.budget import least_cost
-from gopf.boxes.root import PLAUSIBLE_VOLTAGE
+from gopf.boxes.root import PLAUSIBLE_VOLTAGE, refuse_absurd_numbers
 from gopf.errors import CaseError
 from gopf.local import file_start, flat_start, random_start
 from gopf.network import Network, OperatingPoint
@@ -49,8 +49,9 @@ def _is_too_open(network: Network) -> bool:
     has_switches = network.scaling.switches(network).any()
     if (network.buses.vm_max <= PLAUSIBLE_VOLTAGE).all() and not has_switches:
         return False
+    refuse_absurd_numbers(network)
     with suppress(CaseError):
-        box = root_box(network)
+        box = root_box(network, network.scaling)
         is_huge = box.output.width > _HUGE * network.scaling.power
         return bool(is_huge.any() or (box.vm.upper > PLAUSIBLE_VOLTAGE).any())
     return True

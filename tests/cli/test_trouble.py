@@ -55,5 +55,5 @@ def test_many_failed_conic_solves_are_told_in_the_log_and_the_summary(cli, monke
 
 def test_fruitless_local_solves_are_told(cli, monkeypatch):
     monkeypatch.setattr(LocalSolver, "solve", lambda *_: None)
-    run = cli("solve", TWO_OPTIMA, *flags(**WEAK, workers=1, node_limit=10))
+    run = cli("solve", TWO_OPTIMA, *flags(**WEAK, workers=1, node_limit=10, explain="off"))
     assert "local solves failed to find a feasible point" in run.out
