@@ -94,7 +94,7 @@ class _Thinning:
             group = np.isin(np.arange(len(is_open)), self.lightest_first(is_open)[:step])
             if self._drop(prover, group):
                 is_open, needed = is_open & ~group, 0
-                step = max(min(2 * step, np.count_nonzero(is_open) // 2), 1)
+                step = max(min(2 * step, int(np.count_nonzero(is_open)) // 2), 1)
             elif step > 1:
                 step //= 2
             else:

@@ -8,7 +8,7 @@ from gopf.search.scheduler import Routine
 from gopf.search.state import NodeState
 from gopf.tasks.relaxed import RelaxedPoint
 
-_USUAL_WAIT, _SHORT_WAIT = 5.0, 1.0
+_USUAL_WAIT, _SHORT_WAIT = 3.0, 1.0
 """How long probes run between two strong bounds, in multiples of the time that one takes. The wait
 is short if the next one should close the gap, or is the last that the time limit allows."""
 _LAST_CHANCE = 2.0

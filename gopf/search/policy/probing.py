@@ -16,14 +16,14 @@ _PATIENCE = 2.0
 """A coordinate's rank is multiplied by this for each round that it has waited."""
 _LONGEST_PATIENCE = 1e4
 _ROOT_WINDOW = 5
-_ROOT_GAP_CLOSED, _ROOT_SHRINK = 0.15, 0.12
+_ROOT_GAP_CLOSED, _ROOT_SHRINK = 0.1, 0.12
 """The root is tightened while its last rounds together close this share of the gap, or on average
 take this share off the intervals that they probe."""
 _ROUND, _LONG_ROUND, _TREE_ROUND, _SHORTEST_ROUND = 16, 24, 12, 4
 """Probes. Each number fills the native backend's lanes."""
 _CHEAP = 0.04
 """Seconds for a probe, below which the fixed work of a round matters."""
-_SENSITIVE_SHARE = 0.5
+_SENSITIVE_SHARE = 0.6
 """The share of a round that goes to the most sensitive ends."""
 _FADING = 0.95
 """The share of the earlier gains that still counts after each new one."""
