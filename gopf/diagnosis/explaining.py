@@ -9,6 +9,7 @@ from gopf.matpower import Case
 from gopf.matpower.cells import Cell, Cells
 from gopf.network import OperatingPoint
 from gopf.search.limits import Limits
+from gopf.search.policy import sizes
 
 _SECONDS, _BUSES = 4.0, 300
 """An explanation may take so long for each so many buses, and on any smaller network."""
@@ -27,9 +28,12 @@ class Diagnosis:
 
 
 def diagnose(case: Case, is_infeasible: bool, backend: str, limits: Limits) -> Diagnosis:
-    clock = limits.part(_SECONDS * max(len(case.network.buses) / _BUSES, 1.0))
+    seconds = _SECONDS * max(len(case.network.buses) / _BUSES, 1.0)
+    clock = limits.part(seconds, margin=sizes.longest_step(case.network))
     for_remedy = clock.part(_REMEDY_SHARE * clock.seconds_left) if is_infeasible else clock
-    remedy = find_remedy(case, lambda: for_remedy.reason() is not None)
+    remedy = None
+    if for_remedy.seconds_left > sizes.least_for_a_remedy(case.network):
+        remedy = find_remedy(case, lambda: for_remedy.reason() is not None)
     if not is_infeasible and remedy is not None and not remedy.changes:
         found = LocalSolver(case.network).solve(remedy.point, lambda: clock.reason() is not None)
         bare = replace(remedy.point, price_p=None, price_q=None, multipliers=None)

@@ -45,6 +45,8 @@ def find_remedy(case: Case, should_stop: Callable[[], bool]) -> Remedy | None:
     """Limits alone are tried first, and then loads too. It is a local search, and may miss one."""
     cells, network = Cells(case), case.network
     for sheds, start in (False, flat_start), (True, flat_start), (True, file_start):
+        if should_stop():
+            break
         descent = _descend(cells.limits, _give(cells.limits, sheds), start(network), should_stop)
         steps = list(descent)
         for entries, point in reversed(steps):

@@ -14,6 +14,7 @@ from gopf.relaxations import Relaxation
 from gopf.search.events import Event
 from gopf.search.ledger import Ledger
 from gopf.search.limits import Limits
+from gopf.search.policy import sizes
 from gopf.search.policy.auto import strategy_for
 from gopf.search.policy.branching import BRANCHINGS
 from gopf.search.policy.probing import CulpritsFirst, Gains
@@ -98,7 +99,8 @@ class Context:
         self.offer(point, task.origin)
         if self.reserves_time and self.tree.incumbent is None and not self.is_stopping:
             each = self.statistics.phase_seconds["local"] / max(self.statistics.local_solves, 1)
-            self.limits.reserve(_LEAST_RESERVE + _RESERVED_SOLVES * each)
+            least = 2 * sizes.least_for_a_remedy(self.network)
+            self.limits.reserve(_LEAST_RESERVE + _RESERVED_SOLVES * each, least)
 
     def offer(self, point: OperatingPoint | None, origin: str) -> None:
         """A checked point becomes the incumbent if it is cheaper."""

@@ -25,13 +25,14 @@ class Limits:
     def seconds_left(self) -> float:
         return self._time_limit - self._reserve - self.seconds
 
-    def reserve(self, seconds: float) -> None:
-        """Stop so much before the time limit, to leave time for what follows the search."""
-        self._reserve = min(seconds, _MOST_RESERVED * self._time_limit)
+    def reserve(self, seconds: float, least: float = 0.0) -> None:
+        """Stop so much before the time limit, for later work that needs at `least` so long."""
+        most = _MOST_RESERVED * self._time_limit
+        self._reserve = min(max(seconds, least), most) if least <= most else 0.0
 
-    def part(self, seconds: float) -> "Limits":
-        """For work that follows or goes beside: at most so long, the reserve included."""
-        return Limits(min(seconds, self._time_limit - self.seconds), self._interrupts)
+    def part(self, seconds: float, margin: float = 0.0) -> "Limits":
+        """For work that may use the reserve: at most so long, and until `margin` before the end."""
+        return Limits(min(seconds, self._time_limit - margin - self.seconds), self._interrupts)
 
     def ask_to_stop(self) -> None:
         self._is_asked = True
