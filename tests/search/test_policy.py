@@ -40,8 +40,8 @@ def test_the_violation_decides_where_the_duals_promise_little():
 
 
 def test_a_round_takes_sensitive_ends_and_violated_coordinates():
-    probes = CulpritsFirst().probes(node({0: 1, 1: 9}, {2: (3, 0), 3: (0, 2), 4: (1, 1)}), 4)
-    assert [probe[:2] for probe in probes] == [(2, 1), (3, -1), (1, 1), (1, -1)]
+    probes = CulpritsFirst().probes(node({0: 1, 1: 9}, {2: (3, 0), 3: (0, 2), 4: (1, 0)}), 5)
+    assert [probe[:2] for probe in probes] == [(2, 1), (3, -1), (4, 1), (1, 1), (1, -1)]
 
 
 def test_a_coordinate_that_waits_gets_its_turn():
