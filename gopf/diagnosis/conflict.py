@@ -61,6 +61,9 @@ class _Thinning:
         least = np.where(limits.is_load, 0.0, _SMALLEST_SHARE * typical)
         self._size = np.where(self.is_kept, np.maximum(np.abs(limits.values), least), 0.0)
         self._blame = self._weights(blame)
+        # With one side lifted, an angle spans over half a turn, and no cut can use the other.
+        low, high = (self._blame[limits.span(kind)] for kind in (Limit.ANGMIN, Limit.ANGMAX))
+        low[:], high[:] = np.maximum(low, _NEAR * high), np.maximum(high, _NEAR * low)
         self._dual: Floats = np.zeros(len(limits))
         self._nearness = _nearness(limits, np.where(limits.is_load, 0.0, self._blame))
 
