@@ -2,8 +2,8 @@
 
     python scripts/proof_benchmark.py RUNS.jsonl [--cases ...] [--time-limit 60] [--workers N]
 
-Each case is added to RUNS.jsonl and is not repeated. Prints the table of docs/proofs.md, and fails
-if a certificate does not hold. Needs the `bench` extra.
+Each case is added to RUNS.jsonl and is not repeated. Prints a table for docs/benchmarks.md, and
+fails if a certificate does not hold. Needs the `bench` extra.
 """
 
 import argparse
