@@ -60,7 +60,7 @@ def solve(
             if termination == "interrupted":
                 return None
             diagnosis = diagnose(loaded, termination == "infeasible", options.backend, limits)
-            return None if termination == "infeasible" else diagnosis.feasible_point
+            return diagnosis.feasible_point
 
         last_resort = explain if options.explain == "on" else None
         with naming_the_case(case, loaded):

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gopf.arrays import Floats, Ints, Mask
-from gopf.boxes.voltages import ROOM, ceiling
+from gopf.boxes.outputs import output_limits
+from gopf.boxes.voltages import ROOM, ceiling, floor
 from gopf.enclosures import enclosed
 from gopf.network import Network
 from gopf.network.enclosed import EnclosedNetwork
@@ -45,7 +46,7 @@ class _Curves(NamedTuple):
 def least_cost(network: Network) -> float:
     """No dispatch within the generators' limits costs less, whatever the network does."""
     with np.errstate(all="ignore"):
-        return float(_floor(enclosed(_least(network, _curves(network, 0.0))).sum()))
+        return float(floor(enclosed(_least(network, _curves(network, 0.0))).sum()))
 
 
 def within_budget(network: Network, cost_ceiling: float) -> Budget | None:
@@ -58,7 +59,7 @@ def within_budget(network: Network, cost_ceiling: float) -> Budget | None:
     if not is_passive.all() or branches.r_asym.any() or branches.x_asym.any():
         return Budget(network, np.full(len(branches), np.inf))
     vm = enclosed(np.where(buses.gs < 0, buses.vm_max, buses.vm_min))
-    demand = enclosed(_floor((enclosed(buses.pd) + enclosed(buses.gs) * vm**2).sum()))
+    demand = enclosed(floor((enclosed(buses.pd) + enclosed(buses.gs) * vm**2).sum()))
     losses = ceiling(enclosed(units.pg_max).sum() - demand)
     best: tuple[float, _Curves, Floats, Floats] | None = None
     for price in _prices(network) if cost_ceiling < np.inf else ():
@@ -91,13 +92,8 @@ def voltages_by_currents(network: EnclosedNetwork, known: Floats, currents: Floa
             return limits
 
 
-def _floor(values: Floats) -> Floats:
-    return -ceiling(-values)
-
-
 def _limits(network: Network) -> tuple[Floats, Floats]:
-    units = network.generators
-    lower, upper = np.append(units.pg_min, units.qg_min), np.append(units.pg_max, units.qg_max)
+    lower, upper = output_limits(network)
     return np.where(lower < -_UNLIMITED, -np.inf, lower), np.where(
         upper > _UNLIMITED, np.inf, upper
     )
@@ -135,16 +131,16 @@ def _curves(network: Network, price: float) -> _Curves:
 def _least(network: Network, curves: _Curves) -> Floats:
     """For each output: at the vertex, or at a limit from which the curve only rises."""
     output, quadratic, linear, constant, is_flat = curves
-    at_vertex = _floor(constant - linear**2 / (4 * quadratic))
+    at_vertex = floor(constant - linear**2 / (4 * quadratic))
     options = [
         np.where(quadratic > 0, at_vertex, -np.inf),
-        np.where(is_flat, _floor(constant), -np.inf),
+        np.where(is_flat, floor(constant), -np.inf),
     ]
     limits = [side[output] for side in _limits(network)]
     for limit, inward in zip(limits, (1.0, -1.0), strict=True):
         y = enclosed(limit)
-        rises = _floor(inward * (2 * quadratic * y + linear)) >= 0
-        options.append(np.where(rises, _floor((quadratic * y + linear) * y + constant), -np.inf))
+        rises = floor(inward * (2 * quadratic * y + linear)) >= 0
+        options.append(np.where(rises, floor((quadratic * y + linear) * y + constant), -np.inf))
     least = np.full(len(network.costs), -np.inf)
     np.fmax.at(least, np.tile(output, len(options)), np.concatenate(options))
     return least
@@ -157,15 +153,14 @@ def _narrowed(network: Network, curves: _Curves, least: Floats, spare: Floats) -
     vertex = -linear / (2 * quadratic)
     half = np.sqrt(enclosed(np.maximum(ceiling(room / quadratic + vertex**2), 0.0)))
     is_curved, crossing = quadratic > 0, room / linear
-    falls, rises = ceiling(linear) < 0, _floor(linear) > 0
-    low = np.select([is_curved, falls], [_floor(vertex - half), _floor(crossing)], -np.inf)
+    falls, rises = ceiling(linear) < 0, floor(linear) > 0
+    low = np.select([is_curved, falls], [floor(vertex - half), floor(crossing)], -np.inf)
     high = np.select([is_curved, rises], [ceiling(vertex + half), ceiling(crossing)], np.inf)
-    units = network.generators
-    lower, upper = np.append(units.pg_min, units.qg_min), np.append(units.pg_max, units.qg_max)
+    lower, upper = output_limits(network)
     np.fmax.at(lower, output, low)
     np.fmin.at(upper, output, high)
     if (lower > upper).any():
         return network
     (pg_min, qg_min), (pg_max, qg_max) = lower.reshape(2, -1), upper.reshape(2, -1)
-    units = replace(units, pg_min=pg_min, pg_max=pg_max, qg_min=qg_min, qg_max=qg_max)
+    units = replace(network.generators, pg_min=pg_min, pg_max=pg_max, qg_min=qg_min, qg_max=qg_max)
     return replace(network, generators=units)

@@ -7,7 +7,7 @@ import numpy as np
 from gopf.arrays import Floats, Ints, Mask
 from gopf.boxes.box import Interval
 from gopf.boxes.links import terminal_ranges
-from gopf.boxes.voltages import ROOM, ceiling
+from gopf.boxes.voltages import ROOM, ceiling, floor
 from gopf.enclosures import enclosed
 from gopf.errors import CaseError
 from gopf.network import Network
@@ -28,6 +28,12 @@ def balance_of_outputs(network: Network) -> Ints:
     return np.concatenate([bus, len(network.buses) + bus])
 
 
+def output_limits(network: Network) -> Interval:
+    """The case's own, in new arrays: those of every `pg`, then of every `qg`."""
+    units = network.generators
+    return Interval(np.append(units.pg_min, units.qg_min), np.append(units.pg_max, units.qg_max))
+
+
 def output_ranges(
     network: EnclosedNetwork, vm_max: Floats, opening: Opening, across: Floats | float = np.inf
 ) -> Interval:
@@ -41,8 +47,7 @@ def output_ranges(
     """
     plain, balance = network.plain, balance_of_outputs(network)
     units = plain.generators
-    limits = Interval(np.append(units.pg_min, units.qg_min), np.append(units.pg_max, units.qg_max))
-    limits = _through_links(network, limits)
+    limits = _through_links(network, output_limits(plain))
     room = np.tile(_largest_injections(network, vm_max, across), 2)[balance]
     can_move = _can_move(plain)
     open_below, open_above = (side & can_move for side in opening(plain, limits, room))
@@ -68,7 +73,7 @@ def output_ranges(
 def _through_links(network: EnclosedNetwork, limits: Interval) -> Interval:
     terminals, implied = terminal_ranges(network, Interval(*map(enclosed, limits)))
     lower, upper = limits.lower.copy(), limits.upper.copy()
-    lower[terminals] = np.maximum(lower[terminals], -ceiling(-implied.lower))
+    lower[terminals] = np.maximum(lower[terminals], floor(implied.lower))
     upper[terminals] = np.minimum(upper[terminals], ceiling(implied.upper))
     return Interval(lower, upper)
 

@@ -40,6 +40,10 @@ def ceiling(values: Any) -> Floats:
     return nominal(highest(values))
 
 
+def floor(values: Any) -> Floats:
+    return -ceiling(-values)
+
+
 def _own_balance(network: EnclosedNetwork, known: Floats) -> Floats:
     """`|Y_ii| V^2 - V sum |Y_ik| V_k <= |S|`."""
     branches, y = network.branches, network.branches.admittances

@@ -131,7 +131,7 @@ def _nearness(limits: Limits, blame: Floats) -> Floats:
     )
     heat = np.zeros(len(at_buses))
     np.maximum.at(heat, np.append(fr, to), np.tile(blame, 2))
+    near, far = np.append(pairs.bus_fr, pairs.bus_to), np.append(pairs.bus_to, pairs.bus_fr)
     for _ in range(_FARTHEST):
-        ends = np.append(pairs.bus_fr, pairs.bus_to)
-        np.maximum.at(heat, ends, _FADING * heat[np.roll(ends, len(pairs))])
+        np.maximum.at(heat, near, _FADING * heat[far])
     return np.sqrt(heat[fr] * heat[to])

@@ -52,7 +52,7 @@ def explanation(
 def violation_record(violation: Violation) -> dict[str, Any]:
     cell, value, actual, excess = violation
     numbers = {"value": finite(value), "actual": finite(actual), "excess": finite(excess)}
-    return {"table": cell.table, "row": cell.row, "column": cell.column, **numbers}
+    return _place(cell) | numbers
 
 
 def violation_sentence(case: Case, violation: Violation) -> str:
@@ -69,9 +69,12 @@ def violation_sentence(case: Case, violation: Violation) -> str:
     return f"{element_name(case, cell.table, cell.row)}: {text}"
 
 
+def _place(cell: Cell) -> dict[str, Any]:
+    return {"table": cell.table, "row": cell.row, "column": cell.column}
+
+
 def _record(case: Case, cell: Cell) -> dict[str, Any]:
-    place = {"table": cell.table, "row": cell.row, "column": cell.column}
-    return {**place, "value": finite(cell.value(case))}
+    return _place(cell) | {"value": finite(cell.value(case))}
 
 
 def _stated(case: Case, cell: Cell) -> str:
