@@ -6,9 +6,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gopf.arrays import Floats
+from gopf.arrays import Floats, Ints
 from gopf.local.library import ipopt_library
-from gopf.local.sparsity import Sparsity
 
 Options = Mapping[str, str | int | float]
 
@@ -43,9 +42,18 @@ _SETTERS = {
 }
 
 
+class Pattern(Protocol):
+    @property
+    def rows(self) -> Ints: ...
+    @property
+    def columns(self) -> Ints: ...
+
+
 class Functions(Protocol):
-    jacobian_sparsity: Sparsity
-    hessian_sparsity: Sparsity
+    @property
+    def jacobian_sparsity(self) -> Pattern: ...
+    @property
+    def hessian_sparsity(self) -> Pattern: ...
 
     def objective(self, x: Floats) -> float: ...
     def gradient(self, x: Floats) -> Floats: ...
@@ -175,7 +183,7 @@ def _write(address: int, values: Any, count: int, dtype: type = float) -> None:
     memmove(address, _address(array), array.nbytes)
 
 
-def _write_pattern(rows: int, columns: int, pattern: Sparsity) -> bool:
+def _write_pattern(rows: int, columns: int, pattern: Pattern) -> bool:
     for target, indices in ((rows, pattern.rows), (columns, pattern.columns)):
         _write(target, indices, len(indices), np.intc)
     return True

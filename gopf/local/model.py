@@ -97,6 +97,19 @@ class PolarModel:
         law = self._switches.law(x) if self._switches else np.zeros(0)
         return np.concatenate([drawn.real, drawn.imag, flow, sums, law.real, law.imag])
 
+    def loading(self, values: Floats) -> Floats:
+        """The share of each flow or angle limit that these `constraints` use; infinite elsewhere.
+
+        It passes 1 just where the limit is broken. An angle counts from the middle of its range.
+        """
+        loading = np.full(len(values), np.inf)
+        excess = (values - self.upper)[self.flow_rows]
+        loading[self.flow_rows] = np.sqrt(np.maximum(1 + 2 * excess / self._rate, 0.0))
+        rows = self.angle_rows[(self.lower < self.upper)[self.angle_rows]]
+        lower, upper = self.lower[rows], self.upper[rows]
+        loading[rows] = np.abs(2 * values[rows] - lower - upper) / (upper - lower)
+        return loading
+
     def _limited(self, by_end: Complexes) -> Complexes:
         """The part of a power, or of its slopes, that each flow limit counts."""
         rated = by_end[..., self._rated]

@@ -19,7 +19,7 @@ class Scaling:
     """`power` and `price` are typical of the network, and change with its base and currency."""
 
     def __init__(self, model: PolarModel) -> None:
-        network, at, self._model = model.network, model.variables, model
+        network, at, self.model = model.network, model.variables, model
         self.power = power = typical_power(network)
         prices = marginal_costs(network, power)
         self.price, self._cost_unit = float(np.median(prices)), prices.max() * power / _STEEPEST
@@ -43,7 +43,7 @@ class Scaling:
 
     def problem(self, variables: Ranges, start: Floats) -> Problem:
         """A row is in units of `power`, or in larger ones if it is too steep at `start`."""
-        model, pattern = self._model, self._model.jacobian_sparsity
+        model, pattern = self.model, self.model.jacobian_sparsity
         step = np.where(variables.lower < variables.upper, variables.unit, 0.0)
         slopes = np.nan_to_num(np.abs(model.jacobian(start)) * step[pattern.columns])
         units = np.where(model.is_angle_row, 1.0, self.power)

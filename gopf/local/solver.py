@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from gopf.arrays import Floats, Mask
-from gopf.local.binding import run_ipopt
+from gopf.local.binding import Options
 from gopf.local.interrupts import deferred_interrupts
+from gopf.local.lazy import run_lazily
 from gopf.local.model import PolarModel
 from gopf.local.multipliers import multipliers_at
 from gopf.local.scaling import Scaling
@@ -74,12 +75,15 @@ class LocalSolver:
         start: OperatingPoint,
         should_stop: Callable[[], bool] = never,
         max_iterations: int = MAX_ITERATIONS,
+        max_restoring: int = MAX_ITERATIONS,
     ) -> OperatingPoint | None:
         """The point where Ipopt ends, however it ends, if that passes the AC check.
 
         `should_stop` is polled once an iteration. Prices are exact only if Ipopt converged.
+        It gives up after `max_restoring` iterations in a row that only seek feasibility.
         """
         is_over = False
+        budget = {"max_iter": int(max_iterations), "max_resto_iter": int(max_restoring)}
         with np.errstate(all="ignore"), deferred_interrupts() as interrupted:
 
             def poll() -> bool:
@@ -87,7 +91,7 @@ class LocalSolver:
                 return (is_over := is_over or interrupted() or should_stop())
 
             for formulation in self._formulations:
-                for point in formulation.points(start, poll, max_iterations):
+                for point in formulation.points(start, poll, budget):
                     if max_violation(self.network, point) <= FEASIBILITY_TOLERANCE:
                         return point
                 if is_over:
@@ -103,16 +107,16 @@ class _Formulation:
         self._options = OPTIONS | {"compl_inf_tol": slack, "acceptable_compl_inf_tol": slack}
 
     def points(
-        self, start: OperatingPoint, should_stop: Callable[[], bool], max_iterations: int
+        self, start: OperatingPoint, should_stop: Callable[[], bool], budget: Options
     ) -> list[OperatingPoint]:
         """Candidates from one descent, the cheapest first."""
         model, scaling = self._model, self._scaling
-        options = self._options | {"max_iter": int(max_iterations)}
+        options = {**self._options, **budget}
         first = model.variables.pack(start)
         if not np.isfinite(first).all():
             return []
         for ranges in (scaling.opened, scaling.given):
-            x, multipliers = run_ipopt(scaling.problem(ranges, first), first, options, should_stop)
+            x, multipliers = run_lazily(scaling, ranges, first, options, should_stop)
             if not scaling.far_limits_matter(x):
                 break
         worth = multipliers_at(model, x, multipliers)

@@ -2,7 +2,9 @@
 
 import threading
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from gopf.local.solver import MAX_ITERATIONS
 from gopf.network import OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, max_violation
 from gopf.tasks.workspace import ShouldStop, Workspace
@@ -12,17 +14,28 @@ _IPOPT = threading.Lock()
 _SURELY_FEASIBLE, _SAME = FEASIBILITY_TOLERANCE / 2, 1e-6
 
 
+class Effort(NamedTuple):
+    """Ipopt's most iterations in a run, and in a row that only seek feasibility."""
+
+    iterations: int
+    restoring: int
+
+
+FULL_EFFORT = Effort(MAX_ITERATIONS, MAX_ITERATIONS)
+
+
 @dataclass(frozen=True, eq=False)
 class LocalTask:
     """Run Ipopt; the result is a checked point, or `None`."""
 
     start: OperatingPoint
     origin: str
+    effort: Effort = FULL_EFFORT
     needs: None = None
 
     def run(self, space: Workspace, _: object, should_stop: ShouldStop) -> OperatingPoint | None:
         with _IPOPT:
-            found = space.local_solver.solve(self.start, should_stop)
+            found = space.local_solver.solve(self.start, should_stop, *self.effort)
         if self.origin != "given" or max_violation(space.network, self.start) > _SURELY_FEASIBLE:
             return found
         # Ipopt may leave a good point for a worse one. Its own has the better prices.

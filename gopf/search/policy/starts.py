@@ -4,8 +4,13 @@ import numpy as np
 
 from gopf.local import file_start, flat_start, random_start
 from gopf.network import Network
+from gopf.search.policy.sizes import is_large
 from gopf.tasks import LocalTask
+from gopf.tasks.local import FULL_EFFORT, Effort
 from gopf.tasks.relaxed import RelaxedPoint
+
+_BRIEF = Effort(iterations=100, restoring=5)
+"""For a second opinion on a large network, where a bad start can hold a worker for many minutes."""
 
 
 class StartingPoints:
@@ -33,8 +38,9 @@ class StartingPoints:
         if self._handed_out >= allowed:
             return None
         self._handed_out += 1
+        effort = _BRIEF if gap < np.inf and is_large(self._network) else FULL_EFFORT
         if self._handed_out == 2:
-            return LocalTask(file_start(self._network), "file")
+            return LocalTask(file_start(self._network), "file", effort)
         if point.start is None or self._handed_out % 3 == 0:
-            return LocalTask(random_start(self._network, self._rng), "random")
-        return LocalTask(point.start, "relaxed")
+            return LocalTask(random_start(self._network, self._rng), "random", effort)
+        return LocalTask(point.start, "relaxed", effort)
