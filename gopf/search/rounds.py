@@ -42,21 +42,29 @@ class Rounds:
             return
         if len(self._levels) > 1:
             yield from self._bound()
+        if self._is_root and self._context.strategy.climbs:
+            # The climb takes its worker first: a round may be as long as several of its bounds.
+            climb = Latch()
+            self._context.scheduler.start(self._strong.climb(), climb)
+            self._employ_others()
+            yield climb
         yield from self._stream(leads=self._is_root)
         yield self._others
         if not self._state.is_bounded:
             yield from self._bound()
 
     def _stream(self, leads: bool) -> Routine[None]:
-        state, context = self._state, self._context
-        while state.goes_on and not self._is_spent:
+        while self._state.goes_on and not self._is_spent:
             if self._has_paid():
-                # Workers may join a cluster at any time.
-                for _ in range(context.executor.slots - 1 - self._others.count if leads else 0):
-                    context.scheduler.start(self._stream(leads=False), self._others)
+                if leads:
+                    self._employ_others()  # workers may join a cluster at any time
                 yield from self._round()
             else:
                 yield from self._next_level()
+
+    def _employ_others(self) -> None:
+        for _ in range(self._context.executor.slots - 1 - self._others.count):
+            self._context.scheduler.start(self._stream(leads=False), self._others)
 
     def _next_level(self) -> Routine[None]:
         self._is_spent = len(self._levels) == 1

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gopf.search.policy.probing import share_closed
 from gopf.search.scheduler import Routine
 from gopf.search.state import NodeState
 from gopf.tasks.relaxed import RelaxedPoint
@@ -12,6 +13,8 @@ _USUAL_WAIT, _SHORT_WAIT = 3.0, 1.0
 """How long probes run between two strong bounds, in multiples of the time that one takes. The wait
 is short if the next one should close the gap, or is the last that the time limit allows."""
 _LAST_CHANCE = 2.0
+_AGAIN = 0.12
+"""The climb goes on while a bound closes this share of the gap."""
 _STRONG_SHARE = 0.5
 """The weight of the strongest relaxation's violation in choosing probes."""
 
@@ -27,6 +30,14 @@ class StrongBounds:
 
     def count_probing(self, seconds: float) -> None:
         self._waited += seconds
+
+    def climb(self) -> Routine[None]:
+        """One bound after another while they pay, each with the stars that the last one lacked."""
+        state, closed = self._state, 1.0
+        while state.goes_on and closed >= _AGAIN:
+            before = state.leaf.bound
+            yield from self._bound(self._point)
+            closed = share_closed(before, state.leaf.bound, self._context.ledger.target())
 
     def start_if_due(self) -> None:
         state, context = self._state, self._context

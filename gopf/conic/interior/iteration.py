@@ -104,6 +104,11 @@ class Iterate:
         self._advance(lengths := self._step_lengths(_LEAST_SHARE))
         return float(lengths.min())
 
+    @property
+    def primal_step(self) -> float:
+        """The length of the last one, in the first lane."""
+        return float(self._steps[0, 0])
+
     def start(self, lane: int, q: Floats, point: Point) -> None:
         self._q[:, lane], self._u[:, lane], self._s[:, lane] = q, point.u, point.s
         self._z[:, lane] = point.z * self.cones.is_active

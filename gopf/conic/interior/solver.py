@@ -21,7 +21,8 @@ from gopf.conic.program import ConicProgram
 
 WIDENING = 1e-7
 _KEPT_ANALYSES, _KEPT_POINTS = 6, 4
-_CENTRING_STEPS, _WARM_CENTRING_STEPS = 60, 20
+_CENTRING_STEPS, _WARM_CENTRING_STEPS = 120, 40
+"""Without a centre, each goal takes three times as many."""
 _LANES_UP_TO = 2e8
 """Work of one factorization up to which lanes beat BLAS, whose fronts stay in the cache."""
 _MOST_STORAGE = 7e8
@@ -93,8 +94,8 @@ class Solver:
     ) -> Point | None:
         prepared, centre = iterate.prepared, None
         if (warm := self._recall(self._centres, prepared, cold, 0.0)) is not cold:
-            centre = find_centre(iterate, warm, should_stop, _WARM_CENTRING_STEPS)
-        if centre := centre or find_centre(iterate, cold, should_stop, _CENTRING_STEPS):
+            centre = find_centre(iterate, warm, should_stop, _WARM_CENTRING_STEPS, False)
+        if centre := centre or find_centre(iterate, cold, should_stop, _CENTRING_STEPS, True):
             self._centres.appendleft(Remembered(prepared, iterate.point(0)))
         return centre
 

@@ -8,10 +8,12 @@ from gopf.conic.interior.iteration import Iterate, Point
 from gopf.conic.interior.prepared import Prepared
 
 _SHARE_OF_RANGE, _LEAST_SLACK = 0.05, 0.01
-_CENTRED = 0.9
-"""A Newton step this long shows that the centre is near."""
+_CENTRED, _CRAWLING = 0.9, 0.12
+"""A Newton step this long shows that the centre is near, and one this short that it is far."""
 _CENTRE_MU, _CENTRE_GAP = 1e-3, 1.0
 """The least `s z` at the centre, on each row and in all, for objectives that range over about 1."""
+_WAY_MU = 0.3
+"""The least on the way there. With less, the regularization holds variables back and slacks jam."""
 
 
 def cold_start(prepared: Prepared) -> Point:
@@ -27,19 +29,34 @@ def cold_start(prepared: Prepared) -> Point:
 
 
 def find_centre(
-    iterate: Iterate, start: Point, should_stop: Callable[[], bool], most_steps: int
+    iterate: Iterate, start: Point, should_stop: Callable[[], bool], most_steps: int, is_far: bool
 ) -> Point | None:
-    """Near the analytic centre, where the central paths of all objectives begin."""
-    prepared = iterate.prepared
-    iterate.start(0, prepared.right_side(np.zeros(len(prepared.form.middle))), start)
-    length = 0.0
+    """Near the analytic centre, where the central paths of all objectives begin.
+
+    Newton's method alone crawls towards the thin region under a cutoff. So while that is far,
+    predictor-corrector steps lead there, with the duals scaled up so that the gap does not vanish.
+    """
+    prepared, degree = iterate.prepared, iterate.cones.degree
+    no_objective = prepared.right_side(np.zeros(len(prepared.form.middle)))
+    least_gap, is_centred = _WAY_MU * degree, False
+    iterate.start(0, no_objective, start)
     for _ in range(most_steps):
         (now,) = iterate.measure()
         if not now.ray <= 0 or should_stop():
             break
-        if length >= _CENTRED:
-            u, s, z = iterate.point(0)
-            scale = max(_CENTRE_MU * iterate.cones.degree, _CENTRE_GAP) / now.gap
-            return Point(np.where(prepared.problem.sign > 0, u, scale * u), s, scale * z)
-        length = iterate.step_to_centre(should_stop)
+        if is_centred:
+            return _with_duals_scaled(iterate, max(_CENTRE_MU * degree, _CENTRE_GAP) / now.gap)
+        if now.gap < least_gap:
+            iterate.start(0, no_objective, _with_duals_scaled(iterate, least_gap / now.gap))
+            iterate.measure()
+        if is_far:
+            is_far = not iterate.step([0], should_stop) or iterate.primal_step < _CENTRED
+        else:
+            length = iterate.step_to_centre(should_stop)
+            is_centred, is_far = length >= _CENTRED, length < _CRAWLING
     return None
+
+
+def _with_duals_scaled(iterate: Iterate, scale: float) -> Point:
+    u, s, z = iterate.point(0)
+    return Point(np.where(iterate.prepared.problem.sign > 0, u, scale * u), s, scale * z)

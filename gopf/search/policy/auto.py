@@ -28,6 +28,9 @@ _BRIEF = 0.01
 _WORKING_COST, _STRONG_COST = 2, 10
 """The factors by which stars may slow the native backend's probes, and its strongest bound."""
 _CLARABEL_STRONG_COST = 4
+_FIRST_COST, _GROWTH, _LARGE_STRONG_COST = 1.35, 1.6, 6
+"""On a large network a few culprits' stars are almost free, and give most of the gain. Each strong
+bound after them may be so many times dearer than the last, up to the third factor."""
 _PROBES_TO_FIT = 60
 """Probes use no more stars than let this many of them run in the time left."""
 
@@ -55,6 +58,11 @@ class Automatic:
         self._working: Level | None = None
         self._joined = 0
         """How many stars the working relaxation has."""
+        self._strong_cost = _FIRST_COST
+
+    @property
+    def climbs(self) -> bool:
+        return self._is_native and self._tightens and sizes.is_large(self._network)
 
     def opening(self, now: Situation) -> Iterator[Relaxation]:
         is_large, has_blocks = sizes.is_large(self._network), self._backends.name != "gurobi"
@@ -71,13 +79,13 @@ class Automatic:
         if whole is None:
             self._is_native = self._backends.native is not None
         is_middling = whole is not None and not is_quick and self._has_cheap_probes
-        for level in self._climb(whole, now):
+        for level in self._plain_blocks(whole, now):
             # In between, cheap probes gain enough to begin at once, with the blocks beside them.
             if not (is_middling and self._tightens):
                 yield level.relaxation
         if self._is_native and (working := self.renewed(now)):
             yield working.relaxation
-        wants_more = is_large or not self._tightens or (is_quick and not self._is_native)
+        wants_more = not self._tightens or (not self._is_native and (is_large or is_quick))
         if wants_more and (strong := self.strongest(now)) and strong is not self._blocks:
             yield strong.relaxation
 
@@ -99,7 +107,12 @@ class Automatic:
         if self._joined == self._stars.possible:
             return None
         seconds = now.seconds_left / (_PROBES_TO_FIT * speeds.NATIVE.probe_share)
-        joined, level = self._with_stars(min(_WORKING_COST * self._blocks.seconds, seconds), now)
+        seconds = min(_WORKING_COST * self._blocks.seconds, seconds)
+        if self.climbs and not self._joined:
+            seconds = _FIRST_COST * self._blocks.seconds
+        elif self._joined and self._working and seconds < self._working.seconds:
+            return None
+        joined, level = self._with_stars(seconds, now)
         if joined:
             self._joined, self._working = joined, level
         return level if joined else None
@@ -112,6 +125,8 @@ class Automatic:
         if self._joined == self._stars.possible:
             return None
         factor = _STRONG_COST if self._is_native else _CLARABEL_STRONG_COST
+        if self.climbs:
+            factor = self._strong_cost = min(_GROWTH * self._strong_cost, _LARGE_STRONG_COST)
         joined, level = self._with_stars(factor * self._blocks.seconds, now)
         return level if joined > self._joined or not self._is_native else None
 
@@ -124,7 +139,7 @@ class Automatic:
     def _caps(self) -> Sequence[int]:
         return _NATIVE_CAPS if self._is_native else _CLARABEL_CAPS
 
-    def _climb(self, whole: Level | None, now: Situation) -> Iterator[Level]:
+    def _plain_blocks(self, whole: Level | None, now: Situation) -> Iterator[Level]:
         """The largest blocks that fit; triangles first, unless the whole cliques are near."""
         cones = self._level(self._cones)
         if not _fits(cones, now, times=_TRIANGLES_COST):
@@ -146,6 +161,7 @@ class Automatic:
         assert self._blocks is not None
         if now.bus_violation is not None:
             self._stars.observe(now.bus_violation, now.star_worth)
+        self._stars.join_into(self._blocks.relaxation.blocks)
         budget = min(seconds, _LONGEST, now.seconds_left / _CAUTION)
         joining = partial(self._with_blocks, now, self._cap)
         return self._stars.within(budget, self._blocks, joining, tries=4)

@@ -6,18 +6,20 @@ import numpy as np
 
 from gopf.arrays import Floats, Ints, Mask
 from gopf.network import Network
+from gopf.relaxations.blocks import Blocks
 from gopf.search.policy.strategy import Level
 
 _BASIC_NEED = 0.1
 """That of a bus without violation, as a share of the mean: its star still sharpens the probes."""
-_DEGREE_POWER = 3
-"""A star costs about its degree to this power."""
+_DEGREE_POWER, _BLOCK_POWER, _SMALL_BLOCK = 1.5, 2.5, 6
+"""A star costs about its degree, and the largest block that its bus is in, to these powers: joining
+it widens that block. Blocks up to the last size count alike."""
 _LARGEST_DEGREE = 24
 _FADING = 0.7
 """The share of a bus's need that is left after each new solution."""
 _IN_USE = 2.0
 """The weight of a joined star's duals in its need, so that a star that works is kept."""
-_FIRST_GUESS = 20
+_FIRST_GUESS = 7
 """The cost of stars, for each bus, that about doubles the time of the plain blocks."""
 _NEAR_ENOUGH = 0.75
 """A choice that uses this share of its budget is not improved on."""
@@ -30,7 +32,15 @@ class Stars:
         ends = np.concatenate([network.pairs.bus_fr, network.pairs.bus_to])
         self._degree = np.bincount(ends, minlength=len(network.buses))
         self._need = np.zeros(len(network.buses))
+        self._cost = np.maximum(self._degree, 1.0) ** _DEGREE_POWER
         self.possible = int(np.count_nonzero(self._is_possible))
+
+    def join_into(self, plain: Blocks) -> None:
+        """Price the stars by the blocks that they would widen."""
+        largest = np.full(len(self._degree), _SMALL_BLOCK)
+        np.maximum.at(largest, plain.bus, np.repeat(plain.sizes, plain.sizes))
+        self._cost = np.maximum(self._degree, 1.0) ** _DEGREE_POWER
+        self._cost *= (largest / _SMALL_BLOCK) ** _BLOCK_POWER
 
     def observe(self, bus_violation: Floats, star_worth: Floats | None) -> None:
         """A star takes the violation away from its bus, and then shows its worth by its duals."""
@@ -43,7 +53,7 @@ class Stars:
         self, budget: float, plain: Level, joining: Callable[[Ints], Level], tries: int
     ) -> tuple[int, Level]:
         """The most stars found in so many `tries` whose level takes at most `budget` seconds."""
-        cost = np.maximum(self._degree, 1.0) ** _DEGREE_POWER
+        cost = self._cost
         rank = np.where(self._is_possible, (self._need + _BASIC_NEED) / cost, -1.0)
         order = np.argsort(-rank, kind="stable")[: self.possible]
         total = np.append(0.0, np.cumsum(cost[order]))

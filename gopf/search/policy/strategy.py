@@ -44,6 +44,10 @@ class Level(NamedTuple):
 
 
 class Strategy(Protocol):
+    @property
+    def climbs(self) -> bool:
+        """Whether `strongest` grows from one call to the next, and so pays better than probes."""
+
     def opening(self, now: Situation) -> Iterator[Relaxation]:
         """The relaxations to solve in turn at the first node, until one closes it."""
 
@@ -60,6 +64,8 @@ class Strategy(Protocol):
 
 class OneRelaxation:
     """The relaxation that the user named or passed; with a sweep, at its best rotation."""
+
+    climbs = False
 
     def __init__(self, network: Network, options: Options, backends: Backends) -> None:
         self._network, self._options, self._backends = network, options, backends
