@@ -12,8 +12,9 @@ from gopf.conic.interior.records import ConeList, Elements, Lists, Problem, Rows
 
 _PROXIMITY = 1e-8
 """Added to each variable's diagonal. It damps steps along which no cone has any curvature."""
-_DUAL_PROXIMITY = 1e-14
-"""Taken off each equality's, in case it depends on the others."""
+_DUAL_PROXIMITY = 1e-18
+"""Taken off each equality's, in case it depends on the others. Beside a stiff branch a multiplier
+reaches 1e9, and times this it must stay far below the widening."""
 
 
 class Prepared:

@@ -12,8 +12,6 @@ _CENTRED, _CRAWLING = 0.9, 0.12
 """A Newton step this long shows that the centre is near, and one this short that it is far."""
 _CENTRE_MU, _CENTRE_GAP = 1e-3, 1.0
 """The least `s z` at the centre, on each row and in all, for objectives that range over about 1."""
-_WAY_MU = 0.3
-"""The least on the way there. With less, the regularization holds variables back and slacks jam."""
 
 
 def cold_start(prepared: Prepared) -> Point:
@@ -34,29 +32,21 @@ def find_centre(
     """Near the analytic centre, where the central paths of all objectives begin.
 
     Newton's method alone crawls towards the thin region under a cutoff. So while that is far,
-    predictor-corrector steps lead there, with the duals scaled up so that the gap does not vanish.
+    predictor-corrector steps lead there.
     """
-    prepared, degree = iterate.prepared, iterate.cones.degree
-    no_objective = prepared.right_side(np.zeros(len(prepared.form.middle)))
-    least_gap, is_centred = _WAY_MU * degree, False
-    iterate.start(0, no_objective, start)
+    prepared, is_centred = iterate.prepared, False
+    iterate.start(0, prepared.right_side(np.zeros(len(prepared.form.middle))), start)
     for _ in range(most_steps):
         (now,) = iterate.measure()
         if not now.ray <= 0 or should_stop():
             break
         if is_centred:
-            return _with_duals_scaled(iterate, max(_CENTRE_MU * degree, _CENTRE_GAP) / now.gap)
-        if now.gap < least_gap:
-            iterate.start(0, no_objective, _with_duals_scaled(iterate, least_gap / now.gap))
-            iterate.measure()
+            u, s, z = iterate.point(0)
+            scale = max(_CENTRE_MU * iterate.cones.degree, _CENTRE_GAP) / now.gap
+            return Point(np.where(prepared.problem.sign > 0, u, scale * u), s, scale * z)
         if is_far:
             is_far = not iterate.step([0], should_stop) or iterate.primal_step < _CENTRED
         else:
             length = iterate.step_to_centre(should_stop)
             is_centred, is_far = length >= _CENTRED, length < _CRAWLING
     return None
-
-
-def _with_duals_scaled(iterate: Iterate, scale: float) -> Point:
-    u, s, z = iterate.point(0)
-    return Point(np.where(iterate.prepared.problem.sign > 0, u, scale * u), s, scale * z)
