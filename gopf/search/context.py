@@ -95,7 +95,9 @@ class Context:
 
     def search_locally(self, task: LocalTask) -> Routine[None]:
         point: OperatingPoint | None
+        self.starts.running += 1
         (point,) = yield [task]
+        self.starts.running -= 1
         self.offer(point, task.origin)
         if self.reserves_time and self.tree.incumbent is None and not self.is_stopping:
             each = self.statistics.phase_seconds["local"] / max(self.statistics.local_solves, 1)

@@ -22,7 +22,8 @@ class Rounds:
     """A round probes several intervals, propagates, and solves the relaxation again.
 
     At the root each worker runs rounds of its own, on the box as it finds it, and none waits for
-    another. The strategy's strongest relaxation is solved beside them now and then.
+    another. The strategy's strongest relaxation is solved beside them now and then, and at first
+    again and again if the strategy climbs.
     """
 
     def __init__(self, state: NodeState) -> None:

@@ -7,7 +7,7 @@ import pytest
 from conic.programs import KINDS, random_program
 
 import gopf
-from gopf.boxes import propagate, root_box
+from gopf.boxes import Kind, propagate, root_box
 from gopf.certificate import steps
 from gopf.certificate.journal import read_journal
 from gopf.certificate.tree import ProofTree
@@ -15,9 +15,13 @@ from gopf.conic import safe_bound
 from gopf.conic.backends import Attempt, Objective, clarabel
 from gopf.conic.backends.native import Native
 from gopf.conic.interior import solver
+from gopf.local import flat_start
 from gopf.options import CHOICES
-from gopf.relaxations.catalog import named_recipe
-from gopf.tasks import BoundTask, Workspace
+from gopf.relaxations import Probe, Recipe
+from gopf.relaxations.blocks import choose_blocks
+from gopf.relaxations.catalog import BLOCKS_AND_CUTS, named_recipe
+from gopf.relaxations.model import BranchEnds
+from gopf.tasks import BoundTask, ProbeTask, Workspace
 from gopf.tasks.scale import scale_of
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -162,3 +166,22 @@ def test_clarabel_takes_over_a_failed_solve(monkeypatch):
     result = gopf.solve("pglib:case30_as__api", workers=1, backend="native", gap=1e-5)
     assert result.status == "optimal"
     assert result.statistics["fallback_solves"] > 0
+
+
+def test_probes_converge_under_a_tight_cutoff_beside_stiff_branches():
+    network = gopf.read_case("pglib:case1803_snem").network
+    space, box = Workspace(network, "native"), root_box(network)
+    for _ in range(12):
+        box = propagate(network, box)
+    local = space.local_solver.solve(flat_start(network))
+    scale, stars, degree = scale_of(network, local), [], np.bincount(BranchEnds.of(network).bus)
+    for _ in range(3):
+        blocks = choose_blocks(network, 48, stars, stars, keeps_idle=True)
+        recipe = Recipe("stars", (*BLOCKS_AND_CUTS, "angle_links"), blocks=blocks)
+        point = BoundTask(0, box, scale).run(space, recipe, never).point
+        stars += np.argsort(-point.bus_violation / degree**1.5)[:100].tolist()
+    buses = np.argsort(-point.sensitivity[0, box.span(Kind.VM)])[:4].tolist()
+    task = ProbeTask(0, box, tuple(Probe(bus, 1, 0.0) for bus in buses), local.cost(network), 1.0)
+    for bus, probed in zip(buses, task.run(space, recipe, never), strict=True):
+        assert box.lower[bus] + 0.1 * box.width[bus] < probed.lower <= local.vm[bus]
+        assert probed.outcome.iterations < 30

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ from gopf.boxes import root_box
 from gopf.certificate import steps
 from gopf.certificate.journal import JournalWriter, read_journal
 from gopf.conic.backends.choice import Backends
+from gopf.search import run
+from gopf.search.policy import sizes
 from gopf.search.policy.auto import Automatic
 from gopf.search.policy.strategy import Situation
 from gopf.workers.base import InlineExecutor
@@ -85,3 +88,18 @@ def test_work_done_beside_the_rounds_is_checked_on_its_marked_box(kind, marked_p
         false = replace(marked, lower=marked.upper - 1e-9)
     found = failure(false if step is marked else step for step in written)
     assert found.startswith(f"step {written.index(marked) + 1} ({kind.__name__.lower()}")
+
+
+@pytest.mark.parametrize("slots", [1, 3])
+def test_a_large_network_climbs_through_its_stars_with_a_valid_proof(slots, tmp_path, monkeypatch):
+    monkeypatch.setattr(sizes, "LARGE_ABOVE", 100)
+    monkeypatch.setattr(run, "is_large", lambda _: False)  # tasks stay in this process
+    monkeypatch.setattr(InlineExecutor, "slots", slots)
+    case, events = "pglib:case118_ieee__sad", []
+    result = gopf.solve(case, workers=1, certificate=tmp_path / "proof", callback=events.append)
+    assert result.status == "optimal"
+    assert gopf.verify(case, tmp_path / "proof").holds
+    early = takewhile(lambda event: slots > 1 or event.kind != "tightening", events)
+    stars = [event for event in early if event.details.get("name") == "stars"]
+    bounds = [event.details["relaxation_bound"] for event in stars[:3]]
+    assert bounds[0] < bounds[1] < bounds[2]

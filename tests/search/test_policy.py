@@ -5,11 +5,16 @@ import pytest
 
 import gopf
 from gopf.boxes import root_box
+from gopf.relaxations import Recipe
+from gopf.relaxations.blocks import choose_blocks
 from gopf.search.policy.branching import MostSensitive
 from gopf.search.policy.probing import CulpritsFirst, Gains, Progress, round_size
 from gopf.search.policy.rules import Node
 from gopf.search.policy.stars import Stars
+from gopf.search.policy.starts import StartingPoints
 from gopf.search.policy.strategy import Level
+from gopf.tasks.local import FULL_EFFORT
+from gopf.tasks.relaxed import middle_point
 
 NETWORK = gopf.read_case("pglib:case14_ieee").network
 BOX = root_box(NETWORK)
@@ -94,3 +99,30 @@ def test_stars_fill_their_budget_with_the_culprits_first():
     assert 0.75 * 3.1 <= level.seconds <= 3.1
     assert culprit in joined[count]
     assert stars.within(1.0, Level(None, 1.0), joining, tries=8)[0] == 0
+
+
+def test_a_star_that_would_widen_a_large_block_comes_last():
+    network = gopf.read_case("pglib:case162_ieee_dtc").network
+    blocks = choose_blocks(network, 48)
+    stars, tried = Stars(network), []
+
+    def joining(buses):
+        tried.append(buses)
+        return Level(None, 1.5)
+
+    stars.within(1.5, Level(Recipe("blocks", (), blocks=blocks)), joining, tries=1)
+    size_of_member = np.repeat(blocks.sizes, blocks.sizes)
+    core = blocks.bus[size_of_member == blocks.sizes.max()]
+    assert len(tried[0]) > 20
+    assert not np.isin(core, tried[0]).any()
+
+
+def test_on_a_large_network_ipopt_runs_once_at_a_time_and_briefly_after_its_first_point():
+    network = gopf.read_case("pglib:case588_sdet").network
+    point, starts = middle_point(network, root_box(network)), StartingPoints(network, seed=0)
+    assert starts.first().effort == FULL_EFFORT
+    starts.running = 1
+    assert starts.next(point, np.inf, work=1000) is None
+    starts.running = 0
+    assert starts.next(point, np.inf, work=1000).effort == FULL_EFFORT
+    assert starts.next(point, 1.0, work=1000).effort.restoring < FULL_EFFORT.restoring

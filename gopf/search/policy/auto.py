@@ -111,7 +111,7 @@ class Automatic:
         if self.climbs and not self._joined:
             seconds = _FIRST_COST * self._blocks.seconds
         elif self._joined and self._working and seconds < self._working.seconds:
-            return None
+            return None  # time is short, and a weaker one would only waste it
         joined, level = self._with_stars(seconds, now)
         if joined:
             self._joined, self._working = joined, level
@@ -124,7 +124,7 @@ class Automatic:
             return self._blocks
         if self._joined == self._stars.possible:
             return None
-        factor = _STRONG_COST if self._is_native else _CLARABEL_STRONG_COST
+        factor: float = _STRONG_COST if self._is_native else _CLARABEL_STRONG_COST
         if self.climbs:
             factor = self._strong_cost = min(_GROWTH * self._strong_cost, _LARGE_STRONG_COST)
         joined, level = self._with_stars(factor * self._blocks.seconds, now)
@@ -161,7 +161,6 @@ class Automatic:
         assert self._blocks is not None
         if now.bus_violation is not None:
             self._stars.observe(now.bus_violation, now.star_worth)
-        self._stars.join_into(self._blocks.relaxation.blocks)
         budget = min(seconds, _LONGEST, now.seconds_left / _CAUTION)
         joining = partial(self._with_blocks, now, self._cap)
         return self._stars.within(budget, self._blocks, joining, tries=4)
@@ -183,7 +182,8 @@ class Automatic:
 
     def _level(self, recipe: Recipe) -> Level:
         speed = speeds.NATIVE if self._is_native else speeds.CLARABEL
-        return Level(recipe, speed.seconds(self._network, recipe.blocks), speed.probe_share)
+        seconds = speed.seconds(self._network, recipe.blocks)
+        return Level(recipe, seconds, speed.share_of_probe(seconds))
 
 
 def _fits(level: Level, now: Situation, times: float = 1.0) -> bool:

@@ -11,6 +11,9 @@ import numpy as np
 from gopf.network import Network
 from gopf.relaxations.blocks import Blocks
 
+_NO_LANES, _LONE_PROBE = 2.5, 0.5
+"""Probes of a relaxation that takes so many seconds no longer share lanes, and take this share."""
+
 
 class Speed(NamedTuple):
     """Of one backend, in seconds. A block of `k` buses has `k^4` entries in its Hessian."""
@@ -27,6 +30,10 @@ class Speed(NamedTuple):
         growth = max(len(network.buses) / 300, 1.0) ** 0.25
         work = self.per_pair * len(network.pairs) + self.per_entry * entries
         return self.per_solve + growth * work
+
+    def share_of_probe(self, seconds: float) -> float:
+        """Of a bound that takes so long."""
+        return self.probe_share if seconds < _NO_LANES else max(self.probe_share, _LONE_PROBE)
 
 
 CLARABEL = Speed(2e-4, 1.8e-4, 1.5e-5, 1.0)

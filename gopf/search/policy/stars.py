@@ -32,15 +32,7 @@ class Stars:
         ends = np.concatenate([network.pairs.bus_fr, network.pairs.bus_to])
         self._degree = np.bincount(ends, minlength=len(network.buses))
         self._need = np.zeros(len(network.buses))
-        self._cost = np.maximum(self._degree, 1.0) ** _DEGREE_POWER
         self.possible = int(np.count_nonzero(self._is_possible))
-
-    def join_into(self, plain: Blocks) -> None:
-        """Price the stars by the blocks that they would widen."""
-        largest = np.full(len(self._degree), _SMALL_BLOCK)
-        np.maximum.at(largest, plain.bus, np.repeat(plain.sizes, plain.sizes))
-        self._cost = np.maximum(self._degree, 1.0) ** _DEGREE_POWER
-        self._cost *= (largest / _SMALL_BLOCK) ** _BLOCK_POWER
 
     def observe(self, bus_violation: Floats, star_worth: Floats | None) -> None:
         """A star takes the violation away from its bus, and then shows its worth by its duals."""
@@ -53,7 +45,7 @@ class Stars:
         self, budget: float, plain: Level, joining: Callable[[Ints], Level], tries: int
     ) -> tuple[int, Level]:
         """The most stars found in so many `tries` whose level takes at most `budget` seconds."""
-        cost = self._cost
+        cost = self._costs(getattr(plain.relaxation, "blocks", None))
         rank = np.where(self._is_possible, (self._need + _BASIC_NEED) / cost, -1.0)
         order = np.argsort(-rank, kind="stable")[: self.possible]
         total = np.append(0.0, np.cumsum(cost[order]))
@@ -77,6 +69,12 @@ class Stars:
             aim = total[low] + way * (total[high] - total[low])
             count = int(np.clip(np.searchsorted(total, aim), low + 1, too_many[0] - 1))
         return fitting
+
+    def _costs(self, plain: Blocks | None) -> Floats:
+        largest = np.full(len(self._degree), _SMALL_BLOCK)
+        if plain is not None:
+            np.maximum.at(largest, plain.bus, np.repeat(plain.sizes, plain.sizes))
+        return self._degree.clip(1) ** _DEGREE_POWER * (largest / _SMALL_BLOCK) ** _BLOCK_POWER
 
     @property
     def _is_possible(self) -> Mask:

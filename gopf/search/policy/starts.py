@@ -20,6 +20,7 @@ class StartingPoints:
         self._network = network
         self._rng = np.random.default_rng(seed)
         self._handed_out, self._has_begun = 0, has_incumbent
+        self.running = 0
 
     def first(self) -> LocalTask:
         self._has_begun = True
@@ -32,6 +33,8 @@ class StartingPoints:
         """
         if not self._has_begun:
             return self.first()
+        if self.running and is_large(self._network):
+            return None  # a second one could hold up the relaxations for minutes
         # A point that hides far less than the gap is close to an AC point that is cheaper.
         is_promising = point.bus_violation.sum() < gap / 10
         allowed = 3 + work / 5 if is_promising else np.cbrt(work) - 1.3

@@ -85,7 +85,7 @@ class OneRelaxation:
     def levels(self, best: Relaxation) -> Sequence[Level]:
         speed = speeds.CLARABEL if self._backends.native is None else speeds.NATIVE
         seconds = speed.seconds(self._network, getattr(best, "blocks", None))
-        return [Level(best, seconds, speed.probe_share)]
+        return [Level(best, seconds, speed.share_of_probe(seconds))]
 
     def renewed(self, now: Situation) -> None:
         return None
