@@ -1,7 +1,8 @@
-"""Whole runs on large networks, and two workers against one.
+"""Whole runs on large networks, two workers against one, and Ipopt's time.
 
     python scripts/scaling.py runs [CASE ...] [--time-limit 120]
     python scripts/scaling.py workers [CASE ...]
+    python scripts/scaling.py local [CASE ...]
 
 Without cases, `runs` takes every typical PGLib case from 500 to 3,375 buses. Prints the tables of
 docs/benchmarks.md. Needs the `bench` extra.
@@ -17,14 +18,19 @@ import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import psutil
 from benchmark import pglib_cases
 from measure import GOPF, markdown, measured, percent
+from threadpoolctl import threadpool_limits
 
+import gopf
 from gopf.conic.interior.library import library
+from gopf.local import LocalSolver, flat_start, lazy
 
 TIGHTENING_HEAVY = "case89_pegase__api", "case162_ieee_dtc", "case179_goc__api", "case240_pserc"
+IPOPT_HEAVY = "case3022_goc", "case6495_rte", "case13659_pegase"
 
 
 class MemoryWatch(threading.Thread):
@@ -71,13 +77,28 @@ def workers(cases: list[str]) -> str:
     return markdown(["case", "1 worker s", "2 workers s", "speed-up"], rows)
 
 
+def local(cases: list[str]) -> str:
+    rows = []
+    for case in cases:
+        network, seconds, costs = gopf.read_case(f"pglib:{case}").network, [], []
+        for lazy_from in (math.inf, lazy.LAZY_FROM):
+            with patch.object(lazy, "LAZY_FROM", lazy_from), threadpool_limits(1):
+                started = time.perf_counter()
+                point = LocalSolver(network).solve(flat_start(network))
+            seconds.append(time.perf_counter() - started)
+            costs.append("-" if point is None else f"{point.cost(network):.8g}")
+        times = (f"{value:.1f}" for value in (*seconds, seconds[0] / seconds[1]))
+        rows.append([case, " / ".join(dict.fromkeys(costs)), *times])
+    return markdown(["case", "cost", "all limits s", "near limits s", "ratio"], rows)
+
+
 def solve_command(case: str) -> list[str]:
     return [*GOPF, "solve", f"pglib:{case}", "--json", "--quiet"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("table", choices=("runs", "workers"))
+    parser.add_argument("table", choices=("runs", "workers", "local"))
     parser.add_argument("cases", nargs="*")
     parser.add_argument("--time-limit", type=float, default=120.0)
     arguments = parser.parse_args()
@@ -85,6 +106,8 @@ def main() -> None:
     if arguments.table == "runs":
         typical = [case for case in pglib_cases(500, 3375) if "__" not in case]
         print(runs(arguments.cases or typical, arguments.time_limit))
+    elif arguments.table == "local":
+        print(local(arguments.cases or list(IPOPT_HEAVY)))
     else:
         print(workers(arguments.cases or list(TIGHTENING_HEAVY)))
 
