@@ -102,7 +102,7 @@ def test_stars_fill_their_budget_with_the_culprits_first():
 
 
 def test_a_star_that_would_widen_a_large_block_comes_last():
-    network = gopf.read_case("pglib:case162_ieee_dtc").network
+    network = gopf.read_case("pglib:case2312_goc").network
     blocks = choose_blocks(network, 48)
     stars, tried = Stars(network), []
 

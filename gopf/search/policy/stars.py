@@ -7,19 +7,22 @@ import numpy as np
 from gopf.arrays import Floats, Ints, Mask
 from gopf.network import Network
 from gopf.relaxations.blocks import Blocks
+from gopf.search.policy.sizes import is_large
 from gopf.search.policy.strategy import Level
 
 _BASIC_NEED = 0.1
 """That of a bus without violation, as a share of the mean: its star still sharpens the probes."""
-_DEGREE_POWER, _BLOCK_POWER, _SMALL_BLOCK = 1.5, 2.5, 6
-"""A star costs about its degree, and the largest block that its bus is in, to these powers: joining
-it widens that block. Blocks up to the last size count alike."""
+_DEGREE_POWER = 3
+"""A star costs about its degree to this power."""
+_LARGE_DEGREE_POWER, _BLOCK_POWER, _SMALL_BLOCK = 1.5, 2.5, 6
+"""On a large network the few wide blocks of its core take the time, and a star widens the largest
+that its bus is in. There it costs its degree and that size to these powers; small blocks tie."""
 _LARGEST_DEGREE = 24
 _FADING = 0.7
 """The share of a bus's need that is left after each new solution."""
 _IN_USE = 2.0
 """The weight of a joined star's duals in its need, so that a star that works is kept."""
-_FIRST_GUESS = 7
+_FIRST_GUESS, _LARGE_FIRST_GUESS = 20, 7
 """The cost of stars, for each bus, that about doubles the time of the plain blocks."""
 _NEAR_ENOUGH = 0.75
 """A choice that uses this share of its budget is not improved on."""
@@ -32,6 +35,7 @@ class Stars:
         ends = np.concatenate([network.pairs.bus_fr, network.pairs.bus_to])
         self._degree = np.bincount(ends, minlength=len(network.buses))
         self._need = np.zeros(len(network.buses))
+        self._is_large = is_large(network)
         self.possible = int(np.count_nonzero(self._is_possible))
 
     def observe(self, bus_violation: Floats, star_worth: Floats | None) -> None:
@@ -50,9 +54,8 @@ class Stars:
         order = np.argsort(-rank, kind="stable")[: self.possible]
         total = np.append(0.0, np.cumsum(cost[order]))
         fitting, too_many = (0, plain), (len(order) + 1, np.inf)
-        count = int(
-            np.searchsorted(total, _FIRST_GUESS * (budget / plain.seconds - 1) * len(order))
-        )
+        guess = _LARGE_FIRST_GUESS if self._is_large else _FIRST_GUESS
+        count = int(np.searchsorted(total, guess * (budget / plain.seconds - 1) * len(order)))
         count = int(np.clip(count, 1, len(order)))
         for _ in range(tries if budget > plain.seconds else 0):
             if (level := joining(order[:count])).seconds <= budget:
@@ -71,10 +74,12 @@ class Stars:
         return fitting
 
     def _costs(self, plain: Blocks | None) -> Floats:
-        largest = np.full(len(self._degree), _SMALL_BLOCK)
-        if plain is not None:
-            np.maximum.at(largest, plain.bus, np.repeat(plain.sizes, plain.sizes))
-        return self._degree.clip(1) ** _DEGREE_POWER * (largest / _SMALL_BLOCK) ** _BLOCK_POWER
+        degree = np.maximum(self._degree, 1.0)
+        if plain is None or not self._is_large:
+            return degree**_DEGREE_POWER
+        largest = np.full(len(degree), _SMALL_BLOCK)
+        np.maximum.at(largest, plain.bus, np.repeat(plain.sizes, plain.sizes))
+        return degree**_LARGE_DEGREE_POWER * (largest / _SMALL_BLOCK) ** _BLOCK_POWER
 
     @property
     def _is_possible(self) -> Mask:
