@@ -22,20 +22,27 @@ PLAUSIBLE_VOLTAGE = 3.0
 """A higher limit is taken to stand for none, and is lowered if a proof allows it."""
 
 
-def root_box(network: Network, scaling: Scaling | None = None) -> Box:
+def root_box(network: Network) -> Box:
+    """A box that holds an optimal point if there is one. A relaxation can be written on it."""
+    box = _within_ceiling(network, network.scaling)
+    return box or derive_root(network, network.scaling, PLAUSIBLE_VOLTAGE, beyond_reach)
+
+
+def root_of_proof(network: Network, scaling: Scaling) -> Box:
     """A box that holds an optimal point, if the case has a feasible one below the cost ceiling.
 
-    A proof passes its `scaling`, and gets an empty box if the budget alone leaves no point. Others
-    get one on which a relaxation can be written.
+    It is empty if the budget alone leaves no point.
     """
+    return _within_ceiling(network, scaling) or _empty_box(network)
+
+
+def _within_ceiling(network: Network, scaling: Scaling) -> Box | None:
     refuse_absurd_numbers(network)
-    is_for_proof, scaling = scaling is not None, scaling or network.scaling
     with np.errstate(all="ignore"):
-        budget = within_budget(network, scaling.cost_ceiling)
-    if budget is None and is_for_proof:
-        return _empty_box(network)
-    network, currents = budget or (network, None)
-    return derive_root(network, scaling, PLAUSIBLE_VOLTAGE, beyond_reach, currents)
+        if (budget := within_budget(network, scaling.cost_ceiling)) is None:
+            return None
+    narrowed, currents = budget
+    return derive_root(narrowed, scaling, PLAUSIBLE_VOLTAGE, beyond_reach, currents)
 
 
 def derive_root(
@@ -46,8 +53,7 @@ def derive_root(
     currents: Floats | None = None,
 ) -> Box:
     """`currents` limits the branches' series currents. The other arguments only say where to look
-    for narrower limits; any are valid."""
-    refuse_absurd_numbers(network)
+    for narrower limits; any are valid. The network has passed `refuse_absurd_numbers`."""
     buses = network.buses
     with np.errstate(all="ignore"):
         enclosed = EnclosedNetwork.of(network)

@@ -9,7 +9,7 @@ import numpy as np
 from gopf.arrays import Floats, Mask
 from gopf.boxes import Box, Interval
 from gopf.boxes.outputs import balance_of_outputs
-from gopf.boxes.root import LARGEST, derive_root
+from gopf.boxes.root import LARGEST, derive_root, refuse_absurd_numbers
 from gopf.network import Network
 from gopf.network.scaling import Scaling
 
@@ -21,6 +21,7 @@ def scaling(network: Network) -> Scaling:
 
 def root_box(network: Network) -> Box:
     """Only an infinite limit stood for none."""
+    refuse_absurd_numbers(network)
     return derive_root(network, scaling(network), LARGEST, _infinite_at_one_cost)
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gopf.boxes import Box, root_box
+from gopf.boxes import Box
+from gopf.boxes.root import root_of_proof
 from gopf.certificate import format1, steps
 from gopf.network import Network, OperatingPoint
 
@@ -59,7 +60,7 @@ class ProofTree:
                 self._start_from(format1.root_box(self.network))
             else:
                 self._settled = step.scaling.cost_ceiling
-                self._start_from(root_box(self.network, step.scaling))
+                self._start_from(root_of_proof(self.network, step.scaling))
         elif isinstance(step, steps.Incumbent):
             if (cost := step.point.cost(self.network)) < self.objective:
                 self.incumbent, self.objective = step.point, cost

@@ -7,9 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from gopf.boxes import root_box
 from gopf.boxes.budget import least_cost
-from gopf.boxes.root import PLAUSIBLE_VOLTAGE, refuse_absurd_numbers
+from gopf.boxes.root import PLAUSIBLE_VOLTAGE, refuse_absurd_numbers, root_of_proof
 from gopf.errors import CaseError
 from gopf.local import file_start, flat_start, random_start
 from gopf.network import Network, OperatingPoint
@@ -51,7 +50,7 @@ def _is_too_open(network: Network) -> bool:
         return False
     refuse_absurd_numbers(network)
     with suppress(CaseError):
-        box = root_box(network, network.scaling)
+        box = root_of_proof(network, network.scaling)
         is_huge = box.output.width > _HUGE * network.scaling.power
         return bool(is_huge.any() or (box.vm.upper > PLAUSIBLE_VOLTAGE).any())
     return True

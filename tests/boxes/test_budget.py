@@ -9,8 +9,9 @@ from certificate.proofs import changed, first, write
 from network.samples import INF, build, line
 
 import gopf
-from gopf.boxes import Kind, root_box
+from gopf.boxes import Kind
 from gopf.boxes.budget import least_cost, within_budget
+from gopf.boxes.root import root_of_proof
 from gopf.certificate import steps
 from gopf.certificate.checker import check_certificate
 from gopf.certificate.journal import read_journal
@@ -29,7 +30,7 @@ def test_the_root_holds_an_exact_point_at_the_ceiling():
             network = replace(network, buses=replace(network.buses, vm_max=vm_max))
             scaling = replace(network.scaling, cost_ceiling=np.nextafter(float(exact.cost), INF))
             try:
-                box = root_box(network, scaling)
+                box = root_of_proof(network, scaling)
             except CaseError:
                 continue
             assert holds(box.lower, exact.coordinates, box.upper)
