@@ -44,7 +44,7 @@ def find_conflict(
     # The weakest that needs only the blamed limits goes first, or else the weakest that will do.
     first = next(filter(thinning.keep_blamed, relaxations), None)
     for prover in relaxations[relaxations.index(first) if first else 0 :]:
-        if thinning.is_proven(prover) and thinning.thin(prover) <= _FEW:
+        if (prover is first or thinning.is_proven(prover)) and thinning.thin(prover) <= _FEW:
             break
     else:
         thinning.keep_blamed(provers.by_search)

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from gopf.arrays import Floats
+from gopf.network.graph import components
 from gopf.network.model import Network
 
 _TURN = 2 * np.pi
@@ -17,7 +18,7 @@ def on_the_same_turn(network: Network, va: Floats) -> Floats:
     pair with limits as near to these as it can be, and each other reference to its own angle.
     """
     pairs, buses, count = network.pairs, network.buses, len(network.buses)
-    island = csgraph.connected_components(_graph(count, pairs.bus_fr, pairs.bus_to), False)[1]
+    _, island = np.unique(components(count, pairs.bus_fr, pairs.bus_to), return_inverse=True)
     references = np.flatnonzero(buses.is_reference)
     first = references[np.unique(island[references], return_index=True)[1]]
     va = np.append(va + (buses.va_start - va)[first][island], 0.0)
@@ -25,7 +26,7 @@ def on_the_same_turn(network: Network, va: Floats) -> Floats:
     # An extra bus at zero holds the references, and one bus of each group that has none.
     is_limited = np.isfinite(pairs.angle_max)
     fr, to = pairs.bus_fr[is_limited], pairs.bus_to[is_limited]
-    group = csgraph.connected_components(_graph(count, fr, to), False)[1]
+    group = components(count, fr, to)
     leaders = np.unique(group, return_index=True)[1]
     loose = leaders[~np.isin(group[leaders], group[references])]
     held = np.append(references, loose)
