@@ -3,14 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from gopf.arrays import Floats, Ints
 from gopf.enclosures import enclosed, highest, lowest, nominal, totals
 from gopf.enclosures.rounding import TINY, UNIT, upward
 from gopf.errors import CaseError
 from gopf.network.enclosed import EnclosedNetwork
+from gopf.network.graph import components
 
 ROOM = 1 + 1e-9
 """Derived limits are widened by this factor, so that no feasible point lies right on one."""
@@ -99,9 +98,7 @@ def _group_balance(network: EnclosedNetwork, known: Floats) -> Floats:
     """
     bus, far = _ends(network.pairs.bus_fr, network.pairs.bus_to)
     inner = np.isinf(known[bus]) & np.isinf(known[far])
-    edges = bus[inner].astype(np.int32), far[inner].astype(np.int32)
-    graph = sparse.csr_array((np.ones(inner.sum()), edges), shape=(len(known),) * 2)
-    _, group = csgraph.connected_components(graph, directed=False)
+    group = components(len(known), bus[inner], far[inner])
     vm_min = network.plain.buses.vm_min
     floor = enclosed(np.where(vm_min > 0, vm_min, 1.0))
     current = ceiling(_injections(network) / floor + _known_pull(network, known))

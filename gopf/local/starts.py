@@ -1,14 +1,13 @@
 """Points from which to start Ipopt. None of them need be feasible."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from gopf.arrays import Complexes, Floats
 from gopf.local.angles import bus_angles
 from gopf.local.springs import settle, stiffness
 from gopf.local.units import reach
 from gopf.network import Network, OperatingPoint
+from gopf.network.graph import components
 
 VM_RANGE = (0.8, 1.2)
 """Starting magnitudes lie in this range as far as their limits allow."""
@@ -102,10 +101,8 @@ def _magnitudes(network: Network, level: Floats, ratio: Floats) -> Floats:
 def _dispatch(network: Network, share: Floats) -> Floats:
     """Meets each island's load in proportion to `share` times each generator's range."""
     buses, generators, pairs = network.buses, network.generators, network.pairs
-    graph = sparse.coo_array(
-        (np.ones(len(pairs)), (pairs.bus_fr, pairs.bus_to)), shape=(len(buses), len(buses))
-    )
-    count, island = connected_components(graph, directed=False)
+    count = len(buses)
+    island = components(count, pairs.bus_fr, pairs.bus_to)
     home, load = island[generators.bus], buses.pd + buses.gs
     # Stand-ins for limits that mean none: no generator need supply more than all the load.
     is_far = generators.pg_min < -reach(network)
