@@ -5,7 +5,8 @@ from dataclasses import asdict, replace
 from threadpoolctl import threadpool_limits
 
 from gopf.api.cases import CaseSource, case_of_proof, naming_the_case
-from gopf.certificate.checker import Verdict, check_certificate
+from gopf.certificate.checker import check_certificate
+from gopf.certificate.verdict import Verdict
 from gopf.files import StrPath
 
 
@@ -19,7 +20,7 @@ def verify(case: CaseSource, certificate: StrPath) -> Verdict:
         verdict = check_certificate(loaded.network, certificate)
     return replace(
         verdict,
-        warnings=loaded.warnings,
+        warnings=(*verdict.warnings, *loaded.warnings),
         not_modelled=loaded.not_modelled,
         options=asdict(loaded.options),
     )

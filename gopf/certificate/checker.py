@@ -1,7 +1,6 @@
 """Checks a proof step by step, with arithmetic whose every error is bounded."""
 
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -11,11 +10,9 @@ from gopf.boxes.budget import least_cost
 from gopf.certificate import format1, steps
 from gopf.certificate.journal import DamagedJournal, read_journal
 from gopf.certificate.tree import ProofTree
+from gopf.certificate.verdict import Verdict, is_same_cost, verdict_on
 from gopf.conic.enclosed import EnclosedProgram
-from gopf.enclosures import highest, nominal
-from gopf.existence import exact_cost
 from gopf.files import StrPath
-from gopf.gaps import finite, relative_gap
 from gopf.network import Network, OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, violations
 from gopf.network.enclosed import EnclosedNetwork, enclosed_point
@@ -25,36 +22,8 @@ from gopf.relaxations import Model, Recipe
 from gopf.relaxations.probes import Probes
 from gopf.relaxations.recipe import state_problem
 
-_COST_DIGITS = 1e-12
 _LAST_DIGITS = 1e-13
 """The share by which two machines may disagree on an end of the root box."""
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """If the certificate holds, the optimal cost lies in `[bound, objective]`.
-
-    Either is `None` where nothing is proved. If it does not hold, `failure` names the first step
-    that fails, and why.
-
-    `objective` is the cost of a point that is feasible within 1e-6. `exact_objective` is at least
-    that of a point proven to be exactly feasible. `rigorous` says that every rounding error was
-    bounded, not allowed for. `warnings` and `not_modelled` are those of the case, and `options` the
-    model options that the proof was made with.
-    """
-
-    holds: bool
-    steps: int
-    infeasible: bool = False
-    bound: float | None = None
-    objective: float | None = None
-    gap: float | None = None
-    failure: str | None = None
-    rigorous: bool = False
-    exact_objective: float | None = None
-    warnings: tuple[str, ...] = ()
-    not_modelled: tuple[str, ...] = ()
-    options: dict[str, Any] = field(default_factory=dict, hash=False)
 
 
 class _Unproved(Exception):
@@ -95,22 +64,9 @@ class Checker:
             return Verdict(False, count, failure=str(error).removeprefix(f"{path}: "))
         if not isinstance(step, steps.Claim):
             return Verdict(False, count, failure="it does not end with a claim")
-        return self._verdict(step, count)
-
-    def _verdict(self, claim: steps.Claim, count: int) -> Verdict:
-        bound, objective, exact = finite(claim.bound), finite(claim.objective), None
-        if self._redoes_arithmetic and (point := self.tree.incumbent) is not None:
-            with np.errstate(all="ignore"):
-                cost = float(nominal(highest(enclosed_point(point).cost(self._enclosed))))
-            if not _is_same_cost(cost, claim.objective):
-                objective = finite(cost)  # its terms cancel, and rounding may have flattered it
-            exact = exact_cost(self.network, point)
-        if exact is not None and exact < claim.bound:
-            failure = f"its bound is above the cost {exact:.10g} of an exactly feasible point"
-            return Verdict(False, count, failure=failure)
-        is_infeasible, gap = claim.bound == np.inf, relative_gap(objective, bound)
-        is_rigorous = self._redoes_arithmetic
-        return Verdict(True, count, is_infeasible, bound, objective, gap, None, is_rigorous, exact)
+        if not self._redoes_arithmetic:
+            return Verdict(True, count)
+        return verdict_on(step, self.tree, count)
 
     def _take(self, step: steps.Step, is_first: bool) -> str | None:
         """Add the step to the tree, or say why it does not hold."""
@@ -256,14 +212,12 @@ class Checker:
         bound, cost = self.tree.bound, self.tree.objective
         _require(step.bound <= bound, f"the leaves prove {bound:.10g}, not {step.bound:.10g}")
         _require(step.bound <= step.objective, "its bound is above its objective")
+        aside = self.tree.set_aside
         _require(
-            _is_same_cost(step.objective, cost),
+            is_same_cost(step.objective, cost)
+            or (aside is not None and is_same_cost(step.objective, aside.cost(self.network))),
             f"the best incumbent costs {cost:.10g}, not {step.objective:.10g}",
         )
-
-
-def _is_same_cost(first: float, second: float) -> bool:
-    return bool(np.isclose(first, second, rtol=_COST_DIGITS, atol=_COST_DIGITS))
 
 
 def _without_last_digits(step: steps.Propagation | steps.Tightening, root: Box) -> steps.Step:

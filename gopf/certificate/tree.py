@@ -10,6 +10,7 @@ from gopf.boxes import Box
 from gopf.boxes.root import root_of_proof
 from gopf.certificate import format1, steps
 from gopf.network import Network, OperatingPoint
+from gopf.network.check import FEASIBILITY_TOLERANCE, most_bought
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ class ProofTree:
         self.next_node = 1
         self.incumbent: OperatingPoint | None = None
         self.objective = np.inf
+        self.set_aside: OperatingPoint | None = None
+        """The cheapest point that passes its limits by little, but gains much power by it. The
+        first release took such points for feasible, so its proofs may hold them."""
         self.root_bound: float | None = None
         """The first bound from a relaxation."""
         self._settled = np.inf  # the least of all cutoffs and of the bounds of closed leaves
@@ -62,13 +66,20 @@ class ProofTree:
                 self._settled = step.scaling.cost_ceiling
                 self._start_from(root_of_proof(self.network, step.scaling))
         elif isinstance(step, steps.Incumbent):
-            if (cost := step.point.cost(self.network)) < self.objective:
-                self.incumbent, self.objective = step.point, cost
+            self._offer(step.point)
         elif isinstance(step, steps.NodeStep):
             self._change(step, self.leaves.pop(step.node))
         if self.bound == np.inf:
             # An incumbent is only feasible within a tolerance, which a case can miss by less.
             self.incumbent, self.objective = None, np.inf
+
+    def _offer(self, point: OperatingPoint) -> None:
+        if not (cost := point.cost(self.network)) < self.objective:
+            return
+        if most_bought(self.network, point) <= FEASIBILITY_TOLERANCE:
+            self.incumbent, self.objective = point, cost
+        elif self.set_aside is None or cost < self.set_aside.cost(self.network):
+            self.set_aside = point
 
     def _start_from(self, root: Box) -> None:
         self.root = root

@@ -12,7 +12,7 @@ from gopf.options import ModelOptions, as_flags
 from gopf.report.text import caveat, percent, printable
 
 if TYPE_CHECKING:
-    from gopf.certificate.checker import Verdict
+    from gopf.certificate.verdict import Verdict
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

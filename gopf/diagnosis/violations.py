@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gopf.arrays import Floats
 from gopf.matpower import Case
 from gopf.matpower.cells import Cell, Cells
 from gopf.network import OperatingPoint
 from gopf.network.check import coupling_excess
+from gopf.network.leverage import power_bought
 from gopf.network.limits import Limit
 
 _LARGE = 10.0
@@ -18,13 +20,15 @@ _LARGE = 10.0
 class Violation(NamedTuple):
     """The case asks for `value` and the point has `actual`, in the cell's units.
 
-    `excess` is in per unit or radians.
+    `excess` is in per unit or radians. With `is_bought`, it is the power that an angle or a voltage
+    gains by passing its limit, though by less than the tolerance.
     """
 
     cell: Cell
     value: float
     actual: float
     excess: float
+    is_bought: bool = False
 
 
 def violations_of(case: Case, point: OperatingPoint, tolerance: float) -> list[Violation]:
@@ -33,27 +37,41 @@ def violations_of(case: Case, point: OperatingPoint, tolerance: float) -> list[V
     limits = cells.limits
     excess, reached = limits.excess(point), limits.reached(point)
     room = tolerance * np.maximum(np.nan_to_num(np.abs(limits.values)) / _LARGE, 1.0)
-    found = list(_of_ties(case, cells, point))
-    for entry in np.flatnonzero(excess > room).tolist():
+    bought, power = power_bought(case.network, point, tolerance), np.zeros(len(limits))
+    power[limits.are(Limit.VMIN, Limit.VMAX)] = bought.voltage.ravel()
+    power[limits.are(Limit.ANGMIN, Limit.ANGMAX)] = bought.angle.ravel()
+    found = [*_of_references(cells, point, bought.reference), *_of_ties(case, cells, point)]
+    for entry in np.flatnonzero((excess > room) | (power > tolerance)).tolist():
         cell = cells[entry]
         value, actual = (float(cell.factor * side[entry]) for side in (limits.values, reached))
-        found.append(Violation(cell, value, actual, float(excess[entry])))
+        found.append(_in_power(Violation(cell, value, actual, float(excess[entry])), power[entry]))
     return sorted((v for v in found if v.excess > tolerance), key=lambda v: -v.excess)
 
 
+def _in_power(violation: Violation, power: float) -> Violation:
+    if power > violation.excess:
+        return violation._replace(excess=float(power), is_bought=True)
+    return violation
+
+
+def _of_references(cells: Cells, point: OperatingPoint, bought: Floats) -> Iterator[Violation]:
+    buses = cells.limits.network.buses
+    for bus in np.flatnonzero(buses.is_reference).tolist():
+        cell = cells.of(Limit.VMIN, bus)._replace(column="VA", factor=180 / np.pi)
+        value, actual = float(buses.va_start[bus]), float(point.va[bus])
+        found = Violation(cell, cell.factor * value, cell.factor * actual, abs(actual - value))
+        yield _in_power(found, bought[bus])
+
+
 def _of_ties(case: Case, cells: Cells, point: OperatingPoint) -> Iterator[Violation]:
-    """Reference angles, capability curves, power factors and the losses of DC lines."""
+    """Capability curves, power factors and the losses of DC lines."""
     network, base = case.network, case.network.base_mva
-    buses, couplings, links = network.buses, network.couplings, network.links
+    couplings, links = network.couplings, network.links
 
     def violation(cell: Cell, column: str, actual: float, off: float, excess: float) -> Violation:
         values = float(cell.factor * (actual - off)), float(cell.factor * actual)
         return Violation(cell._replace(column=column), *values, float(excess))
 
-    for bus in np.flatnonzero(buses.is_reference).tolist():
-        cell = cells.of(Limit.VMIN, bus)._replace(factor=180 / np.pi)
-        off = point.va[bus] - buses.va_start[bus]
-        yield violation(cell, "VA", point.va[bus], off, abs(off))
     for row, excess in enumerate(coupling_excess(network, point).tolist()):
         unit, size = couplings.generator[row], abs(excess) if couplings.is_equality[row] else excess
         off = excess / couplings.q_weight[row]

@@ -4,11 +4,12 @@ import numpy as np
 
 from gopf.arrays import Complexes, Floats
 from gopf.enclosures import highest, lowest, nominal, totals
+from gopf.network.leverage import power_bought
 from gopf.network.model import Network
 from gopf.network.point import OperatingPoint
 
 FEASIBILITY_TOLERANCE = 1e-6
-"""The largest violation of an incumbent, in per unit or radians."""
+"""The largest violation of an incumbent, in per unit or radians, and in the power that it buys."""
 
 
 def violations(network: Network, point: OperatingPoint) -> dict[str, float]:
@@ -42,8 +43,18 @@ def violations(network: Network, point: OperatingPoint) -> dict[str, float]:
     }
 
 
-def max_violation(network: Network, point: OperatingPoint) -> float:
-    return max(violations(network, point).values())
+def max_violation(
+    network: Network, point: OperatingPoint, tolerance: float = FEASIBILITY_TOLERANCE
+) -> float:
+    """An angle or a voltage that is within `tolerance` of its limit counts as the power it buys."""
+    worst = max(violations(network, point).values())
+    return worst if worst == np.inf else max(worst, most_bought(network, point, tolerance))
+
+
+def most_bought(
+    network: Network, point: OperatingPoint, tolerance: float = FEASIBILITY_TOLERANCE
+) -> float:
+    return max(float(part.max(initial=0.0)) for part in power_bought(network, point, tolerance))
 
 
 def power_surplus(network: Network, point: OperatingPoint, flow: Complexes) -> Complexes:

@@ -50,13 +50,13 @@ def explanation(
 
 
 def violation_record(violation: Violation) -> dict[str, Any]:
-    cell, value, actual, excess = violation
+    cell, value, actual, excess, _ = violation
     numbers = {"value": finite(value), "actual": finite(actual), "excess": finite(excess)}
     return _place(cell) | numbers
 
 
 def violation_sentence(case: Case, violation: Violation) -> str:
-    cell, value, actual, _ = violation
+    cell, value, actual, excess, is_bought = violation
     if cell.column in _LOADS:
         kind, unit = _LOADS[cell.column]
         side = "left over" if actual > value else "missing"
@@ -66,6 +66,9 @@ def violation_sentence(case: Case, violation: Violation) -> str:
     else:
         side = "above" if actual > value else "below"
         text = f"{actual:.7g} is {side} {cell.column} {value:.7g}"
+    if is_bought:
+        power = excess * case.network.base_mva
+        text += f"; the difference of {abs(actual - value):.2g} drives {power:.4g} MVA"
     return f"{element_name(case, cell.table, cell.row)}: {text}"
 
 

@@ -68,7 +68,7 @@ def judgement_of(
         bound=bound,
         gap=gap if violations or gap is None else max(gap, 0.0),
         best_objective=best,
-        max_violation=finite(max_violation(case.network, point)),
+        max_violation=finite(max_violation(case.network, point, tolerance)),
         tolerance=float(tolerance),
         violations=[violation_record(violation) for violation in violations],
         explanation={"violations": [violation_sentence(case, v) for v in violations]},
