@@ -1,5 +1,7 @@
 """Checks a proof step by step, with arithmetic whose every error is bounded."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import fields, replace
 
 import numpy as np
@@ -9,15 +11,19 @@ from gopf.boxes import Box, propagate
 from gopf.boxes.budget import least_cost
 from gopf.certificate import format1, steps
 from gopf.certificate.journal import DamagedJournal, read_journal
+from gopf.certificate.mismatch import mismatch
+from gopf.certificate.packing import unpacked
+from gopf.certificate.sizes import Sizes, block_entries
 from gopf.certificate.tree import ProofTree
 from gopf.certificate.verdict import Verdict, is_same_cost, verdict_on
 from gopf.conic.enclosed import EnclosedProgram
+from gopf.enclosures.rounding import arithmetic_fault
+from gopf.errors import InputError
 from gopf.files import StrPath
 from gopf.network import Network, OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, violations
 from gopf.network.enclosed import EnclosedNetwork, enclosed_point
 from gopf.network.scaling import Scaling
-from gopf.options import as_flags
 from gopf.relaxations import Model, Recipe
 from gopf.relaxations.probes import Probes
 from gopf.relaxations.recipe import state_problem
@@ -36,7 +42,12 @@ def _require(condition: object, failure: str) -> None:
 
 
 def check_certificate(network: Network, path: StrPath) -> Verdict:
-    """Raises `InputError` only if the file cannot be opened or is from a later gopf."""
+    """Raises `InputError` if the file or this machine is unfit for a check, whatever it proves."""
+    if (fault := arithmetic_fault()) is not None:
+        raise InputError(
+            f"{path}: cannot verify: this process {fault}, so rounding errors cannot be bounded."
+            " A library that was built with -ffast-math may have set that"
+        )
     return Checker(network).run(path)
 
 
@@ -49,17 +60,18 @@ class Checker:
         self.recipes: dict[int, Recipe | None] = {}
         self._redoes_arithmetic = redoes_arithmetic
         self._enclosed = EnclosedNetwork.of(network)
+        self._sizes = Sizes(network)
         self._definitions: dict[int, steps.Definition] = {}
         self._last: tuple[steps.Definition, Box, Model, EnclosedProgram] | None = None
 
     def run(self, path: StrPath) -> Verdict:
         count, step = 0, None
         try:
-            for count, step in enumerate(read_journal(path), start=1):
+            for count, step in enumerate(self._read(path), start=1):
+                if count == 1 and (refusal := self._survey(step, path)):
+                    return refusal
                 if cause := self._take(step, is_first=count == 1):
-                    where = f" of node {step.node}" if isinstance(step, steps.NodeStep) else ""
-                    kind = type(step).__name__.lower()
-                    return Verdict(False, count, failure=f"step {count} ({kind}{where}): {cause}")
+                    return _failed(count, step, cause)
         except DamagedJournal as error:
             return Verdict(False, count, failure=str(error).removeprefix(f"{path}: "))
         if not isinstance(step, steps.Claim):
@@ -67,6 +79,21 @@ class Checker:
         if not self._redoes_arithmetic:
             return Verdict(True, count)
         return verdict_on(step, self.tree, count)
+
+    def _read(self, path: StrPath) -> Iterator[steps.Step]:
+        return read_journal(path, unpacks=False, most_bytes=self._sizes.step_bytes)
+
+    def _survey(self, first: steps.Step, path: StrPath) -> Verdict | None:
+        """Refuses at a glance a proof that is of another case, or too large for this one."""
+
+        def undamaged() -> Iterator[steps.Step]:
+            with suppress(DamagedJournal):
+                yield from self._read(path)
+
+        if isinstance(first, steps.Subject) and first.digest != self.network.digest:
+            return _failed(1, first, mismatch(self.network, first, undamaged()))
+        excess = self._sizes.first_excess(undamaged())
+        return None if excess is None else _failed(*excess)
 
     def _take(self, step: steps.Step, is_first: bool) -> str | None:
         """Add the step to the tree, or say why it does not hold."""
@@ -88,7 +115,7 @@ class Checker:
     def _check(self, step: steps.Step) -> None:
         match step:
             case steps.Subject():
-                self._subject(step)
+                _require_scaling(step.scaling)
             case steps.Definition():
                 self._definition(step)
             case steps.Incumbent():
@@ -123,22 +150,23 @@ class Checker:
             raise _Unproved("the leaf has no mark")
         return marked
 
-    def _formulate(self, relaxation: int, box: Box) -> tuple[Model, EnclosedProgram]:
+    def _formulate(self, relaxation: int, box: Box, duals: Floats) -> tuple[Model, EnclosedProgram]:
         """A bound and the probes after it often share their rows, so the last ones are kept."""
         definition, last = self._definitions.get(relaxation), self._last
         if definition is None or definition.recipe is None:
             raise _Unproved("its relaxation is not a built-in one")
+        blocks, has_blocks = (
+            definition.recipe.blocks,
+            "semidefinite_blocks" in definition.recipe.families,
+        )
+        if blocks is not None and has_blocks:
+            _require(block_entries(blocks) <= duals.shape[-1], "its dual has the wrong length")
         if last is None or last[0] is not definition or last[1] is not box:
             scaling = definition.scaling or format1.scaling(self.network)
             model = Model(self._enclosed, box.enclosed(), scaling)
             state_problem(model, definition.recipe)
             last = self._last = definition, box, model, model.enclose(model.cost)
         return last[2:]
-
-    def _subject(self, step: steps.Subject) -> None:
-        _require_scaling(step.scaling)
-        subject = f"{step.name} {as_flags(step.options)}".rstrip()
-        _require(step.digest == self.network.digest, f"it is for another case, {subject}")
 
     def _definition(self, step: steps.Definition) -> None:
         _require_scaling(step.scaling)
@@ -155,7 +183,7 @@ class Checker:
             for column in fields(blocks):
                 if column.name not in ("sizes", "scale"):
                     _require_indices(getattr(blocks, column.name), len(self.network.buses))
-            _require_indices(blocks.sizes, 100)
+            _require_indices(blocks.sizes, len(self.network.buses) + 1)
             scale = blocks.scale
             _require(scale.shape == blocks.bus.shape == blocks.base.shape, "it has the wrong size")
             _require(((scale >= 1e-9) & (scale <= 1e9)).all(), "a block's scale is out of range")
@@ -181,11 +209,11 @@ class Checker:
         _require((np.abs(step.pivots) <= 100).all(), "a pivot is out of range")
         if not self._redoes_arithmetic:
             return
-        model, program = self._formulate(step.relaxation, box)
+        model, program = self._formulate(step.relaxation, box, step.duals)
         program, count = program.with_cutoff(step.cutoff), len(step.coordinates)
         _require(step.duals.shape == (count, program.length), "its duals have the wrong length")
         probes = Probes(step.coordinates, step.sides, step.pivots)
-        least = program.lower_bounds(step.duals, probes.objectives(model))
+        least = program.lower_bounds(unpacked(step.duals), probes.objectives(model))
         low, high = probes.intervals(model, least)
         is_shown = (low > high) | ((step.lower <= low) & (high <= step.upper))
         for k in np.flatnonzero(~is_shown):
@@ -198,9 +226,9 @@ class Checker:
     def _bound(self, step: steps.Bound, box: Box) -> None:
         if not self._redoes_arithmetic:
             return
-        _, program = self._formulate(step.relaxation, box)
+        _, program = self._formulate(step.relaxation, box, step.dual)
         _require(step.dual.shape == (program.length,), "its dual has the wrong length")
-        (proved,) = program.lower_bounds(step.dual[None])
+        (proved,) = program.lower_bounds(unpacked(step.dual)[None])
         _require(step.bound <= proved, f"its dual proves {proved:.10g}, not {step.bound:.10g}")
 
     def _split(self, step: steps.Split, box: Box) -> None:
@@ -218,6 +246,12 @@ class Checker:
             or (aside is not None and is_same_cost(step.objective, aside.cost(self.network))),
             f"the best incumbent costs {cost:.10g}, not {step.objective:.10g}",
         )
+
+
+def _failed(number: int, step: steps.Step, cause: str) -> Verdict:
+    where = f" of node {step.node}" if isinstance(step, steps.NodeStep) else ""
+    failure = f"step {number} ({type(step).__name__.lower()}{where}): {cause}"
+    return Verdict(False, number, failure=failure)
 
 
 def _without_last_digits(step: steps.Propagation | steps.Tightening, root: Box) -> steps.Step:

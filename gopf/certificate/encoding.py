@@ -18,6 +18,7 @@ from gopf.network.scaling import Scaling
 from gopf.relaxations import Recipe
 from gopf.relaxations.blocks import Blocks
 
+LONGEST_DESCRIPTION = 2**20
 _PARTS = OperatingPoint, Multipliers, Recipe, Blocks, Scaling
 _RECORDS = {kind.__name__: kind for kind in (*get_args(Step), *_PARTS)}
 _TYPES = {kind: get_type_hints(kind) for kind in _RECORDS.values()}
@@ -50,11 +51,14 @@ def encode(step: Step) -> bytes:
     return b"".join([_LENGTH.pack(len(text)), text, *arrays])
 
 
-def decode(data: bytes) -> Step:
-    """Raises `ValueError` unless `data` is exactly one well-typed step, without any NaN."""
+def decode(data: bytes, unpacks: bool = True) -> Step:
+    """Raises `ValueError` unless `data` is exactly one well-typed step, without any NaN.
+
+    Without `unpacks`, a packed dual stays a `Packed`, which takes no more memory than its bytes.
+    """
     position = 0
 
-    def restore(value: Any) -> Any:
+    def restore(value: Any, name: str = "") -> Any:
         nonlocal position
         if isinstance(value, list):
             return tuple(value)
@@ -62,10 +66,12 @@ def decode(data: bytes) -> Step:
             return value
         if "record" in value:
             kind = _RECORDS[value.pop("record")]
-            parts = {name: restore(part) for name, part in value.items()}
-            for name, part in parts.items():
-                if not _has_type(part, _TYPES[kind][name]):
-                    raise ValueError(f"its {name} has the wrong type")
+            if unknown := value.keys() - _TYPES[kind].keys():
+                raise ValueError(f"a {kind.__name__} has no field {min(unknown)[:50]!r}")
+            parts = {key: restore(part, key) for key, part in value.items()}
+            for key, part in parts.items():
+                if not _has_type(part, _TYPES[kind][key]):
+                    raise ValueError(f"its {key} has the wrong type")
             return kind(**parts)
         if "mapping" in value:
             return value["mapping"]
@@ -73,14 +79,15 @@ def decode(data: bytes) -> Step:
         if "float" in value:
             numbers = float.fromhex(value["float"])
         elif "packed" in value:
-            *rows, columns = value["shape"]
-            start, position = position, position + value["packed"]
-            matrix = packing.unpack(data[start:position], math.prod(rows), columns)
-            numbers = matrix.reshape(value["shape"])
+            if name not in _PACKED:
+                raise ValueError("only duals may be packed")
+            length, *shape = _counts([value["packed"], *value["shape"]])
+            start, position = position, position + length
+            packed = packing.Packed(data[start:position], tuple(shape))
+            return packing.unpacked(packed) if unpacks else packed
         else:
-            stored = np.frombuffer(
-                data, _DTYPES[value["array"]], math.prod(value["shape"]), position
-            )
+            count = math.prod(_counts(value["shape"]))
+            stored = np.frombuffer(data, _DTYPES[value["array"]], count, position)
             position += stored.nbytes
             numbers = stored.reshape(value["shape"]).astype(int if value["array"] == "i" else float)
         if np.isnan(numbers).any():
@@ -89,6 +96,8 @@ def decode(data: bytes) -> Step:
 
     try:
         position = _LENGTH.size + _LENGTH.unpack_from(data)[0]
+        if position > LONGEST_DESCRIPTION:
+            raise ValueError(f"its description is over {LONGEST_DESCRIPTION:,} bytes")
         text = data[_LENGTH.size : position]
         step = restore(json.loads(text, parse_float=_refuse, parse_constant=_refuse))
     except (LookupError, TypeError, OverflowError, RecursionError, struct.error) as error:
@@ -98,7 +107,16 @@ def decode(data: bytes) -> Step:
     return step
 
 
+def _counts(values: list[Any]) -> list[int]:
+    """A negative one would have the same bytes read again and again."""
+    if len(values) > 3 or not all(type(value) is int and 0 <= value < 2**53 for value in values):
+        raise ValueError("an array has an impossible shape")
+    return values
+
+
 def _has_type(value: Any, annotation: Any) -> bool:
+    if isinstance(value, packing.Packed):
+        return annotation == Floats
     if get_origin(annotation) in (UnionType, Union):
         return any(_has_type(value, option) for option in get_args(annotation))
     if isinstance(value, np.ndarray):

@@ -5,6 +5,7 @@ crash or a full disk at any moment leaves the last committed proof, followed by 
 ignore.
 """
 
+import math
 import os
 import struct
 import zlib
@@ -14,7 +15,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
 
-from gopf.certificate.encoding import decode, encode
+from gopf.certificate.encoding import LONGEST_DESCRIPTION, decode, encode
 from gopf.certificate.steps import MODEL_OPTIONS, Bound, Step, Subject
 from gopf.errors import InputError
 from gopf.files import StrPath, cannot_write, draft_beside, put_in_place, require_writable
@@ -123,8 +124,13 @@ def is_journal(path: StrPath) -> bool:
     return False
 
 
-def read_journal(path: StrPath) -> Iterator[Step]:
-    """The committed steps, one at a time."""
+def read_journal(
+    path: StrPath, unpacks: bool = True, most_bytes: float = math.inf
+) -> Iterator[Step]:
+    """The committed steps, one at a time. See `decode` for `unpacks`.
+
+    A step of more than `most_bytes` counts as damaged, and is not read.
+    """
     try:
         with open(path, "rb") as stream:
             header = stream.read(_HEADER.size)
@@ -142,10 +148,12 @@ def read_journal(path: StrPath) -> Iterator[Step]:
                     size, checksum = _FRAME.unpack(stream.read(_FRAME.size))
                     if size > length - stream.tell():
                         raise ValueError("it runs past the end")
+                    if size > most_bytes:
+                        raise ValueError(f"it has {size:,} bytes, and the limit is {most_bytes:,}")
                     data = stream.read(size)
                     if zlib.crc32(data) != checksum:
                         raise ValueError("its checksum is wrong")
-                    step = decode(data)
+                    step = decode(data, unpacks)
                 except (ValueError, struct.error) as error:
                     raise DamagedJournal(f"{path}: step {number} is damaged: {error}") from None
                 if isinstance(step, Subject):
@@ -158,7 +166,7 @@ def read_journal(path: StrPath) -> Iterator[Step]:
 def subject_of(path: StrPath) -> Subject | None:
     """What a proof says that it is about. Whatever is wrong with it is left to the checker."""
     with suppress(InputError):
-        for step in read_journal(path):
+        for step in read_journal(path, unpacks=False, most_bytes=LONGEST_DESCRIPTION):
             return step if isinstance(step, Subject) else None
     return None
 

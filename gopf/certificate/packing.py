@@ -7,6 +7,8 @@ noise, and are stored as they are.
 
 import struct
 import zlib
+from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
@@ -17,6 +19,24 @@ MOST_ENTRIES = 2**27
 _LONGEST = 53
 _SIGNS = 3  # of a column: mixed, positive, negative
 _LENGTH = struct.Struct("<I")
+
+
+@dataclass(frozen=True)
+class Packed:
+    """Stands for a vector or a matrix until its shape is known to be right: see `unpacked`."""
+
+    data: bytes
+    shape: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+
+def unpacked(values: Floats | Packed) -> Floats:
+    if not isinstance(values, Packed):
+        return values
+    return unpack(values.data, prod(values.shape[:-1]), values.shape[-1]).reshape(values.shape)
 
 
 def pack(matrix: Floats) -> bytes | None:
@@ -55,6 +75,8 @@ def unpack(data: bytes, rows: int, columns: int) -> Floats:
     """Raises `ValueError` unless `data` is such a matrix."""
     if not (min(rows, columns) > 0 and rows * columns <= MOST_ENTRIES):
         raise ValueError("its packed array has an impossible shape")
+    if len(data) < _LENGTH.size:
+        raise ValueError("its packed array is too short")
     end = _LENGTH.size + _LENGTH.unpack_from(data)[0]
     try:
         inflated = zlib.decompressobj().decompress(

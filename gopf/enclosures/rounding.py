@@ -18,6 +18,21 @@ TINY = 1e-150
 """Far more than underflow can take from a result, and large enough never to become subnormal."""
 
 
+def arithmetic_fault() -> str | None:
+    """How this thread's mode departs from IEEE 754's default. Any loaded library can change it.
+
+    Results are compared as bits, since a comparison would flush its operands too.
+    """
+    one, least_normal, least = np.array([[1023 << 52], [1 << 52], [1]], np.int64).view(float)
+    with np.errstate(all="ignore"):
+        halved, doubled = (least_normal / 2).view(np.int64), (least * 2.0**52).view(np.int64)
+    if halved[0] != 1 << 51 or doubled[0] != 1 << 52:
+        return "flushes subnormal numbers to zero"
+    if (one + UNIT / 2)[0] != 1 or (one - UNIT / 4)[0] != 1:
+        return "does not round to nearest"
+    return None
+
+
 def pairwise_sum(values: Any) -> tuple[Any, float]:
     """The sum along the first axis, and its error as a share of the terms' absolute sum.
 

@@ -13,6 +13,7 @@ import gopf
 from gopf.certificate import steps
 from gopf.certificate.checker import Checker
 from gopf.certificate.journal import read_journal
+from gopf.certificate.packing import unpacked
 from gopf.options import ModelOptions
 
 STORED = Path(__file__).parent / "stored"
@@ -64,8 +65,8 @@ class TwoSidedChecker(Checker):
     def _bound(self, step, box):
         super()._bound(step, box)
         if (recipe := self.recipes[step.relaxation]).name in FAMILIES.split():
-            _, program = self._formulate(step.relaxation, box)
-            (proved,) = program.lower_bounds(step.dual[None])
+            _, program = self._formulate(step.relaxation, box, step.dual)
+            (proved,) = program.lower_bounds(unpacked(step.dual)[None])
             assert proved == pytest.approx(step.bound, rel=1e-8), recipe.name
 
 
