@@ -1,11 +1,13 @@
 """Writing files so that a failure never destroys the previous version."""
 
+import filecmp
 import os
 import secrets
 import shutil
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
@@ -51,6 +53,24 @@ def atomic_write(path: StrPath) -> Iterator[BinaryIO]:
         raise cannot_write(path, error) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def keeping_a_copy(path: StrPath | None) -> Iterator[Path | None]:
+    """Around a block that replaces `path`. It is given the copy's name, if there was a file."""
+    if path is None or not os.path.isfile(path) or not os.path.getsize(path):
+        yield None
+        return
+    names = (Path(f"{os.fspath(path)}.old{number or ''}") for number in count())
+    copy = next(name for name in names if not os.path.lexists(name))
+    with atomic_write(copy) as stream, open(path, "rb") as earlier:
+        shutil.copyfileobj(earlier, stream)
+    try:
+        yield copy
+    except BaseException:
+        if os.path.isfile(path) and filecmp.cmp(path, copy, shallow=False):
+            copy.unlink()
+        raise
 
 
 def draft_beside(target: Path) -> Path:

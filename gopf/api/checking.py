@@ -1,19 +1,14 @@
 """`gopf.check`."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
-from numbers import Real
 from typing import Any
-
-import numpy as np
 
 from gopf.api.cases import CaseSource, as_case
 from gopf.api.solving import check_paths, solve
-from gopf.diagnosis.violations import violations_of
-from gopf.errors import InputError
-from gopf.formats.points import read_point
+from gopf.files import keeping_a_copy
 from gopf.options import Options
+from gopf.report.dispatch import Dispatch, dispatch_of
 from gopf.report.judgement import Judgement, judgement_of
 from gopf.report.result import Result
 from gopf.search.events import Event
@@ -34,26 +29,30 @@ def check(
 
     `solution` is a solved MATPOWER case, a result of `solve`, or a solved pandapower network. It
     counts as feasible within `tolerance`, in per unit or radians. The case is solved from that
-    point, under `options` and the keywords as in `solve`.
+    point, under `options` and the keywords as in `solve`. A file that `certificate` replaces is
+    kept as a copy, since it may be the proof under review.
     """
-    if not (isinstance(tolerance, Real) and 0 <= tolerance < math.inf):
-        raise InputError(f"tolerance must be a number from 0 up, not {tolerance!r}")
     options = replace(options or Options(), **changes | {"start": solution})
     check_paths(options, case, start_role="solution")
     loaded = as_case(case, **options.model)
-    point, warnings = read_point(loaded, solution)
-    with np.errstate(all="ignore"):
-        violations, cost = violations_of(loaded, point, tolerance), point.cost(loaded.network)
-    options = replace(options, start=point)
-    result = solve(loaded, options, callback=callback)
-    if not violations and (finer := _finer(options, result, cost)) is not None:
-        again = solve(loaded, finer, callback=callback)
-        result = again if again.status == "optimal" else result
-    return judgement_of(loaded, point, violations, result, options, tolerance, warnings)
+    given = dispatch_of(loaded, solution, tolerance)
+    options = replace(options, start=given.point)
+    with keeping_a_copy(options.certificate) as copy:
+        result = solve(loaded, options, callback=callback)
+        if (finer := _finer(options, result, given)) is not None:
+            again = solve(loaded, finer, callback=callback)
+            result = again if again.status == "optimal" else result
+    note = (
+        f"--certificate writes a new proof to {options.certificate}; the file that was there is"
+        f" kept as {copy}. To check a proof, use `gopf verify CASE PROOF --solution FILE`"
+    )
+    return judgement_of(loaded, given, result, options, [note] if copy else [])
 
 
-def _finer(options: Options, result: Result, cost: float) -> Options | None:
+def _finer(options: Options, result: Result, given: Dispatch) -> Options | None:
     """The search has closed the gap of its own point. One a little dearer needs a higher bound."""
+    if given.violations or (cost := given.objective) is None:
+        return None
     if result.status != "optimal" or result.objective is None or result.bound is None:
         return None
     needed = cost - options.tolerance(cost)

@@ -1,26 +1,89 @@
 """`gopf.verify`."""
 
+from contextlib import suppress
 from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
 from gopf.api.cases import CaseSource, case_of_proof, naming_the_case
 from gopf.certificate.checker import check_certificate
+from gopf.certificate.journal import subject_of
+from gopf.certificate.mismatch import another_case
 from gopf.certificate.verdict import Verdict
+from gopf.errors import CaseError
 from gopf.files import StrPath
+from gopf.gaps import relative_gap
+from gopf.matpower import Case
+from gopf.options import ModelOptions, Options
+from gopf.report.scope import changed_options
+
+if TYPE_CHECKING:
+    from gopf.report.dispatch import Dispatch
 
 
-def verify(case: CaseSource, certificate: StrPath) -> Verdict:
+def verify(
+    case: CaseSource,
+    certificate: StrPath,
+    *,
+    solution: Any = None,
+    gap: float | None = None,
+    tolerance: float = 1e-4,
+) -> Verdict:
     """Check a certificate, or a checkpoint, against a case. No solver is loaded.
 
-    The case is read under the model options that the proof records.
+    The case is read under the model options that the proof records. A `solution` is anything that
+    `check` takes. It is judged within `tolerance`, and the gap is then measured from its cost.
+    With `gap`, the verdict's `gap_reached` says whether the proof shows a gap that small.
     """
-    loaded = case_of_proof(case, certificate)
+    if gap is not None:
+        Options(gap=gap)
+    loaded, given = case_of_proof(case, certificate), None
+    if solution is not None:
+        # Not imported otherwise, since a proof's verdict need not trust it.
+        from gopf.report.dispatch import dispatch_of
+
+        given = dispatch_of(loaded, solution, tolerance)
     with naming_the_case(case, loaded), threadpool_limits(1):
-        verdict = check_certificate(loaded.network, certificate)
+        verdict = _with_other_options(loaded, certificate)
+        verdict = verdict or check_certificate(loaded.network, certificate)
+    if given is not None:
+        verdict = _measured_from(given, verdict)
     return replace(
         verdict,
+        gap_reached=None if gap is None else verdict.gap is not None and bool(verdict.gap <= gap),
         warnings=(*verdict.warnings, *loaded.warnings),
         not_modelled=loaded.not_modelled,
         options=asdict(loaded.options),
+        changed_options=changed_options(loaded),
+    )
+
+
+def _with_other_options(case: Case, certificate: StrPath) -> Verdict | None:
+    """The failure of a proof of this very case, which the caller has read in another way."""
+    if (subject := subject_of(certificate)) is None or subject.digest == case.network.digest:
+        return None
+    with suppress(CaseError):
+        theirs = case.with_options(**vars(ModelOptions.from_record(subject.options)))
+        if theirs.network.digest == subject.digest:
+            cause = another_case(subject, "only the model options differ")
+            return Verdict(False, 1, failure=f"step 1 (subject): {cause}")
+    return None
+
+
+def _measured_from(given: "Dispatch", verdict: Verdict) -> Verdict:
+    gap = None if given.violations else relative_gap(given.objective, verdict.bound)
+    undercuts = given.undercuts(verdict.bound, verdict.infeasible)
+    return replace(
+        verdict,
+        gap=None if gap is None else max(gap, 0.0),
+        warnings=(*verdict.warnings, *undercuts, *given.warnings),
+        solution={
+            "feasible": not given.violations,
+            "objective": given.objective,
+            "max_violation": given.max_violation,
+            "tolerance": given.tolerance,
+            "violations": given.violations,
+            "explanation": {"violations": given.sentences},
+        },
     )

@@ -130,7 +130,7 @@ class Close:
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """What the steps so far prove: the optimal cost lies in `[bound, objective]`.
+    """What the steps so far prove: no point costs less than `bound`, and one costs `objective`.
 
     `objective` is infinite without an incumbent, and `bound` is infinite for an infeasible case.
     """

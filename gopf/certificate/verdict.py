@@ -40,6 +40,9 @@ class Verdict:
     warnings: tuple[str, ...] = ()
     not_modelled: tuple[str, ...] = ()
     options: dict[str, Any] = field(default_factory=dict, hash=False)
+    changed_options: dict[str, Any] = field(default_factory=dict, hash=False)
+    solution: dict[str, Any] | None = field(default=None, hash=False)
+    gap_reached: bool | None = None
 
 
 def verdict_on(claim: Claim, tree: ProofTree, steps: int) -> Verdict:

@@ -5,6 +5,7 @@ import argparse
 import gopf
 from gopf.cli.common import FLAGS, ExitCode, add_case, add_json, add_option, given_options
 from gopf.cli.solve import add_quiet, logging
+from gopf.cli.verify import add_tolerance
 from gopf.errors import InputError
 
 _EXIT_CODES = {"optimal": ExitCode.SUCCESS, "violated": ExitCode.VIOLATED}
@@ -14,8 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_case(parser)
     text = "a solved MATPOWER case, or the JSON result of `gopf solve`"
     parser.add_argument("solution", metavar="SOLUTION", help=text)
-    text = "the violation that is let pass, in per unit or radians (default: 0.0001)"
-    parser.add_argument("--tolerance", type=float, default=1e-4, metavar="X", help=text)
+    add_tolerance(parser)
     for name in FLAGS:
         if name != "start":
             add_option(parser, name)

@@ -50,6 +50,11 @@ class Equations:
     def pack(self, point: OperatingPoint) -> Floats:
         return np.concatenate([point.va, point.vm, point.pg, point.qg])[self._is_free]
 
+    @property
+    def bus_of_variable(self) -> Ints:
+        buses, at = np.arange(len(self._vm)), self._network.generators.bus
+        return np.concatenate([buses, buses, at, at])[self._is_free]
+
     def highest_cost(self, x: Floats) -> float:
         every = self._unpack(x)
         return float(nominal(highest(self._network.costs.total(every[self._pg[0] :]))))

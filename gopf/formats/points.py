@@ -5,13 +5,14 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gopf.arrays import Floats
+from gopf.arrays import Floats, Ints
 from gopf.errors import InputError
 from gopf.formats import pandapower, read_case
+from gopf.formats.claims import Claims, claims_of_net, claims_of_result, claims_of_struct
 from gopf.matpower import Case
 from gopf.matpower.columns import Branch, Bus, BusType, DcLine, Gen
 from gopf.matpower.fields import extract_tables
@@ -25,31 +26,49 @@ _DIGITS = 1e-4
 """Two files hold the same number if they agree to this share of it."""
 
 
+class Solution(NamedTuple):
+    point: OperatingPoint
+    claims: Claims
+    origin: str
+    warnings: list[str]
+
+
 def read_point(case: Case, source: Any) -> tuple[OperatingPoint, list[str]]:
-    """From a solved MATPOWER case or pandapower network, or a result; with any warnings.
+    solution = read_solution(case, source)
+    return solution.point, solution.warnings
+
+
+def read_solution(case: Case, source: Any) -> Solution:
+    """From a solved MATPOWER case or pandapower network, or a result.
 
     It must be of the same network. Loads, limits and costs may differ from the case's.
     """
-    if isinstance(source, OperatingPoint):
-        return source, []
     is_path = isinstance(source, str | os.PathLike)
     origin = os.fspath(source) if is_path else "the solution"
+    if isinstance(source, OperatingPoint):
+        return Solution(source, Claims(), origin, [])
     if is_path and Path(source).suffix.lower() == ".json":
         source = _parsed(Path(source), origin)
     elif not isinstance(source, Mapping) and hasattr(source, "solution"):
         source = source.to_dict()
     warnings: list[str] = []
     if pandapower.is_net(source):
-        return _of_net(case, source), []
-    if isinstance(source, Mapping) and _is_result(source):
-        point = _of_result(case, source, origin, warnings)
+        point, claims = _of_net(case, source), claims_of_net(case, source)
+    elif isinstance(source, Mapping) and _is_result(source):
+        point, claims = _of_result(case, source, origin, warnings), claims_of_result(case, source)
+        if warnings:  # its cost and prices are those of another problem
+            claims = Claims(flows=claims.flows)
     elif isinstance(source, Case):
-        point = _of_tables(case, source.tables, origin, warnings)
+        point, claims = _of_tables(case, source.tables, origin, warnings), Claims()
     elif isinstance(source, str | os.PathLike | Mapping):
-        point = _of_tables(case, extract_tables(load(source)), origin, warnings)
+        tables = extract_tables(struct := load(source))
+        point = _of_tables(case, tables, origin, warnings)
+        rows = _bus_order(case, tables)[case.tables.bus[Bus.BUS_TYPE] != BusType.NONE]
+        claims = claims_of_struct(case, struct, tables, rows)
     else:
         raise InputError(f"a solution is a solved case or a result, not {type(source).__name__}")
-    return replace(point, va=on_the_same_turn(case.network, point.va)), warnings
+    point = replace(point, va=on_the_same_turn(case.network, point.va))
+    return Solution(point, claims, origin, warnings)
 
 
 def _parsed(path: Path, origin: str) -> Any:
@@ -73,8 +92,7 @@ def _of_net(case: Case, net: Any) -> OperatingPoint:
         if len(mine) != len(theirs) or mine.elements != theirs.elements:
             raise InputError(f"{pandapower.ORIGIN}: its elements are not those of {case.name}")
     _require_same_branches(case, own.tables)
-    point = read_results(net, case)
-    return replace(point, va=on_the_same_turn(case.network, point.va))
+    return read_results(net, case)
 
 
 def _is_result(source: Mapping[str, Any]) -> bool:
@@ -120,8 +138,7 @@ def _of_tables(case: Case, solved: Tables, origin: str, warnings: list[str]) -> 
                 f"{origin}: it is of another case, or cut short: it has {count} {name} rows,"
                 f" and {case.name} has {wanted}"
             )
-    order = np.argsort(solved.bus[Bus.BUS_I])[np.argsort(np.argsort(own.bus[Bus.BUS_I]))]
-    bus, gen = solved.bus.select(order), solved.gen
+    bus, gen = solved.bus.select(_bus_order(case, solved)), solved.gen
     _require_same(bus, own.bus, Bus.BUS_I)
     _require_same(gen, own.gen, Gen.GEN_BUS)
     _require_same_branches(case, solved)
@@ -139,6 +156,11 @@ def _of_tables(case: Case, solved: Tables, origin: str, warnings: list[str]) -> 
         pf, pt, qf, qt = (lines.finite(column, base) for column in flows)
         pg, qg = np.concatenate([pg, -pf, pt]), np.concatenate([qg, qf, qt])
     return OperatingPoint(bus.finite(Bus.VM), np.radians(bus.finite(Bus.VA)), pg, qg)
+
+
+def _bus_order(case: Case, solved: Tables) -> Ints:
+    """The row of `solved` for each of the case's."""
+    return np.argsort(solved.bus[Bus.BUS_I])[np.argsort(np.argsort(case.tables.bus[Bus.BUS_I]))]
 
 
 def _require_same_branches(case: Case, solved: Tables) -> None:

@@ -1,17 +1,21 @@
 """Conflicts, remedies, binding limits and violations, as records and as sentences."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gopf.diagnosis.explaining import Diagnosis
 from gopf.diagnosis.violations import Violation
 from gopf.gaps import finite
 from gopf.matpower import Case
 from gopf.matpower.cells import Cell, Cells, element_name
 from gopf.network import OperatingPoint
 from gopf.network.limits import Limit
+
+if TYPE_CHECKING:  # It loads the solvers, which `verify` must not.
+    from gopf.diagnosis.explaining import Diagnosis
 
 Records = list[dict[str, Any]]
 _LOADS = {"PD": ("active", "MW"), "QD": ("reactive", "MVAr")}

@@ -4,15 +4,13 @@ import json
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from gopf.diagnosis.violations import Violation
-from gopf.gaps import finite, relative_gap
+from gopf.gaps import relative_gap
 from gopf.matpower import Case
-from gopf.network import OperatingPoint
-from gopf.network.check import max_violation
 from gopf.options import Options
-from gopf.report.explanation import violation_record, violation_sentence
+from gopf.report.dispatch import Dispatch
 from gopf.report.result import Result
-from gopf.report.text import caveat, cost, dispatch, labelled, listed, percent
+from gopf.report.scope import changed_options
+from gopf.report.text import caveat, cost, dispatch, labelled, listed, percent, under
 
 FORMAT_VERSION = 1
 _MOST_VIOLATIONS = 10
@@ -34,6 +32,8 @@ class Judgement:
     explanation: dict[str, list[str]] = field(repr=False)
     warnings: list[str] = field(repr=False)
     result: Result = field(repr=False)
+    below_bound: bool = False
+    changed_options: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         values = {item.name: getattr(self, item.name) for item in fields(self)}
@@ -44,44 +44,42 @@ class Judgement:
 
 
 def judgement_of(
-    case: Case,
-    point: OperatingPoint,
-    violations: list[Violation],
-    result: Result,
-    options: Options,
-    tolerance: float,
-    warnings: list[str],
+    case: Case, given: Dispatch, result: Result, options: Options, notes: list[str]
 ) -> Judgement:
-    objective, bound, best = finite(point.cost(case.network)), result.bound, result.objective
-    status = "violated" if violations else "feasible"
-    if objective is not None and not violations:
+    objective, bound, best = given.objective, result.bound, result.objective
+    status = "violated" if given.violations else "feasible"
+    if objective is not None and not given.violations:
         needed = objective - options.tolerance(objective)
         if bound is not None and bound >= needed:
             status = "optimal"
         elif best is not None and best < needed:
             status = "suboptimal"
     gap = relative_gap(objective, bound, options.abs_gap)
+    undercuts = given.undercuts(bound, result.status == "infeasible")
     return Judgement(
         status=status,
-        feasible=not violations,
+        feasible=not given.violations,
         objective=objective,
         bound=bound,
-        gap=gap if violations or gap is None else max(gap, 0.0),
+        gap=gap if given.violations or gap is None else max(gap, 0.0),
         best_objective=best,
-        max_violation=finite(max_violation(case.network, point, tolerance)),
-        tolerance=float(tolerance),
-        violations=[violation_record(violation) for violation in violations],
-        explanation={"violations": [violation_sentence(case, v) for v in violations]},
-        warnings=[*warnings, *result.warnings],
+        max_violation=given.max_violation,
+        tolerance=given.tolerance,
+        violations=given.violations,
+        explanation={"violations": given.sentences},
+        warnings=[*undercuts, *given.warnings, *notes, *result.warnings],
         result=result,
+        below_bound=bool(undercuts),
+        changed_options=changed_options(case),
     )
 
 
 def summary(judgement: Judgement) -> str:
     result, worst = judgement.result, judgement.max_violation
+    scope = under(judgement.changed_options) + caveat(result.not_modelled)
     entries = [
         ("case", result.case["name"]),
-        ("verdict", _verdict(judgement) + caveat(result.not_modelled)),
+        ("verdict", _verdict(judgement) + scope),
         ("cost", cost(judgement.objective)),
         ("violation", "-" if worst is None else f"{worst:.1e} pu at most"),
         *listed("violated", judgement.explanation["violations"], _MOST_VIOLATIONS),
@@ -101,6 +99,8 @@ def summary(judgement: Judgement) -> str:
 def _verdict(judgement: Judgement) -> str:
     count, ending = len(judgement.violations), judgement.result.termination.replace("_", " ")
     match judgement.status:
+        case "optimal" if judgement.below_bound:
+            return "feasible and optimal within the tolerance, but cheaper than the proven bound"
         case "optimal":
             return "feasible and optimal"
         case "suboptimal":

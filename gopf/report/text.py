@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from gopf.gaps import ZERO_COST
+from gopf.options import as_flags
 
 if TYPE_CHECKING:
     from gopf.report.result import Result
@@ -27,6 +28,14 @@ def percent(gap: float | None) -> str:
 def printable(text: str) -> str:
     """One line that cannot steer a terminal, whatever a file name or a case put in it."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def under(options: Mapping[str, Any]) -> str:
+    """What follows a verdict that was reached with these model options changed."""
+    given = {name: str(value).lower() for name, value in options.items() if value is not False}
+    parts = [f"with {as_flags(given)}"] * bool(given)
+    parts += [f"without {as_flags({name: 'true'})}" for name in options if name not in given]
+    return "".join(f" {part}" for part in parts)
 
 
 def caveat(not_modelled: Sequence[str]) -> str:

@@ -3,6 +3,7 @@ import pytest
 from formats.test_pandapower import grid
 
 import gopf
+from gopf.report.dispatch import dispatch_of
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -31,3 +32,13 @@ def test_a_net_without_results_or_of_another_case_is_refused(solved):
         gopf.check(solved, grid())
     with pytest.raises(gopf.InputError, match="not those of"):
         gopf.check("pglib:case5_pjm", solved)
+
+
+def test_what_a_net_states_is_compared_with_its_voltages(solved):
+    case = gopf.read_case(solved)
+    assert dispatch_of(case, solved, 1e-4).warnings == []
+    solved.res_cost *= 0.9
+    solved.res_line.loc[5, "p_to_mw"] += 1
+    solved.res_bus["lam_p"] *= 2
+    cost, flows, prices = dispatch_of(case, solved, 1e-4).warnings
+    assert ("res_cost is" in cost, "PT of line 5" in flows, "prices" in prices) == (True,) * 3
