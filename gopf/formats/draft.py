@@ -1,15 +1,17 @@
 """The tables of a MATPOWER case, while another format's elements are added to them."""
 
 from collections import defaultdict
+from dataclasses import replace
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
+from gopf.arrays import Floats
 from gopf.errors import CaseError
 from gopf.matpower.columns import Branch, Bus, DcLine, Gen, Switch
 from gopf.matpower.sources import Struct
-from gopf.matpower.tables import Dialect, Element, number
+from gopf.matpower.tables import Dialect, Element, Revision, number
 
 _COLUMNS: dict[str, type[IntEnum]] = {
     "bus": Bus,
@@ -28,6 +30,8 @@ class Draft:
         self._lines: dict[str, list[int]] = defaultdict(list)
         self.buses: dict[float, list[float]] = {}
         """The row of each bus, by its id."""
+        self._revised: list[tuple[str, int, int, float]] = []
+        self._reasons: list[str] = []
 
     def add(self, table: str, element: Element, line: int | None = None, **values: float) -> None:
         """The keywords are MATPOWER's names of columns. The others are 0."""
@@ -40,6 +44,16 @@ class Draft:
         self._lines[table] += [] if line is None else [line]
         if table == "bus":
             self.buses.setdefault(row[Bus.BUS_I], row)
+
+    def revise(self, table: str, reason: str, **values: float) -> None:
+        """Change the last row from what earlier versions of gopf read; `reason` is their fault."""
+        row = len(self._rows[table]) - 1
+        for name, value in values.items():
+            cells, column = self._rows[table][row], _COLUMNS[table][name]
+            if cells[column] != value:
+                self._revised.append((table, row, column, cells[column]))
+                self._reasons.append(reason)
+                cells[column] = value
 
     def bus(self, bus: float, place: str) -> list[float]:
         """`place` names the element that refers to it."""
@@ -56,9 +70,22 @@ class Draft:
         for column, part in zip((Bus.PD, Bus.QD, Bus.GS, Bus.BS), parts, strict=True):
             row[column] += part
 
+    def rows(self, table: str) -> Floats:
+        return np.reshape(self._rows[table], (-1, len(_COLUMNS[table])))
+
+    def kinds(self, table: str) -> list[str]:
+        return [kind for kind, _ in self._elements[table]]
+
     def struct(self, dialect: Dialect, **fields: Any) -> Struct:
         fields |= {name: np.array(rows, float) for name, rows in self._rows.items()}
         fields |= {"version": "2", "baseMVA": self.base_mva}
+        earlier = {table: fields[table].copy() for table in {cell[0] for cell in self._revised}}
+        for table, row, column, value in self._revised:
+            earlier[table][row, column] = value
+        given = dialect.revision
+        reasons = tuple(dict.fromkeys([*given.reasons, *self._reasons]))
+        revision = Revision(reasons, {**given.tables, **earlier}, given.flow_limit)
+        dialect = replace(dialect, revision=revision)
         elements = {**self._elements}
         elements |= {"gencost": self._elements["gen"], "dclinecost": self._elements["dcline"]}
         return Struct(

@@ -18,20 +18,34 @@ from gopf.matpower.tables import Dialect
 from gopf.options import ModelOptions
 
 _INF = math.inf
+_ON_BUSES = {"load": ("pd", "qd"), "shunt": ("gs", "bs")}
 
 
 def is_network(data: Mapping[str, Any]) -> bool:
-    return isinstance(data.get("bus"), Mapping) or isinstance(data.get("nw"), Mapping)
+    """In any layout, those that are refused too."""
+    bus = data.get("bus")
+    is_listed = isinstance(bus, list) and bool(bus) and isinstance(bus[0], Mapping)
+    return is_listed or isinstance(bus, Mapping) or isinstance(data.get("nw"), Mapping)
+
+
+def _refused_layout(data: Mapping[str, Any]) -> str | None:
+    if data.get("multinetwork") or "bus" not in data:
+        return "multi-network data"
+    if data.keys() & {"conductors", "conductor_ids", "phases", "data_model"}:
+        return "multi-phase data"
+    if isinstance(data["bus"], list):
+        return "data before version 0.3, with the components in lists,"
+    if data.get("gencost"):
+        return "data with the costs in a table 'gencost', and not at their generators,"
+    return None
 
 
 def struct_of(data: Mapping[str, Any], name: str, origin: str) -> Struct:
-    if data.get("multinetwork") or "conductors" in data or "bus" not in data:
-        raise CaseError(
-            f"{origin}: PowerModels' multi-network and multi-phase data are not supported"
-        )
+    if layout := _refused_layout(data):
+        raise CaseError(f"{origin}: PowerModels' {layout} are not supported")
     network = _Network(data, origin)
     draft = Draft(name, origin, network.base_mva)
-    _add_buses(draft, network)
+    warnings = _add_buses(draft, network)
     _add_generators(draft, network)
     _add_dc_lines(draft, network)
     fields: dict[str, Any] = _add_branches(draft, network)
@@ -44,7 +58,7 @@ def struct_of(data: Mapping[str, Any], name: str, origin: str) -> Struct:
     dialect = Dialect(
         ModelOptions(flow_limit, dc_lines=bool(data.get("dcline"))),
         has_power_factor_rule=False,
-        warnings=_unpriced(network) if fields["gencost"] is not None else (),
+        warnings=(*warnings, *(_unpriced(network) if fields["gencost"] is not None else ())),
         not_modelled=tuple(left_out),
     )
     return draft.struct(dialect, **fields)
@@ -83,6 +97,8 @@ class _Network:
         self.base_mva = _number(data.get("baseMVA"), f"{origin}: 'baseMVA'")
         if not 0 < self.base_mva < _INF:
             raise CaseError(f"{origin}: baseMVA must be one positive, finite number")
+        if data.get("per_unit") not in (True, False, None):
+            raise CaseError(f"{origin}: 'per_unit' must be true or false")
         self.is_per_unit = bool(data.get("per_unit"))
         self.power_unit = self.base_mva if self.is_per_unit else 1.0
 
@@ -100,7 +116,10 @@ def _number(value: Any, place: str) -> float:
     return float(value)
 
 
-def _add_buses(draft: Draft, network: _Network) -> None:
+def _add_buses(draft: Draft, network: _Network) -> list[str]:
+    """Older data have loads and shunts on their buses. Returns warnings about those."""
+    has_table = {kind: any(network.parts(kind)) for kind in _ON_BUSES}
+    warnings: dict[str, None] = {}
     for bus in network.parts("bus"):
         kind = bus.number("bus_type")
         draft.add(
@@ -116,6 +135,18 @@ def _add_buses(draft: Draft, network: _Network) -> None:
             VMAX=bus.number("vmax", _INF),
             VMIN=bus.number("vmin", 0),
         )
+        for table, keys in _ON_BUSES.items():
+            powers = {key.upper(): bus.power(key, 0) for key in keys}
+            if not any(powers.values()):
+                continue
+            names = "'{}' and '{}' on buses".format(*keys)
+            if has_table[table]:
+                warnings[f"{names} are ignored beside the table '{table}', as in PowerModels"] = (
+                    None
+                )
+            else:
+                warnings[f"{names} are read as {table}s, as in PowerModels' older layout"] = None
+                draft.revise("bus", f"{names} were left out", **powers)
     for load in network.parts("load"):
         if load.number("status", 1):
             power = complex(load.power("pd"), load.power("qd"))
@@ -124,6 +155,7 @@ def _add_buses(draft: Draft, network: _Network) -> None:
         if shunt.number("status", 1):
             power = complex(shunt.power("gs"), shunt.power("bs"))
             draft.add_at_bus(shunt.number("shunt_bus"), shunt.place, shunt=power)
+    return [*warnings]
 
 
 def _add_generators(draft: Draft, network: _Network) -> None:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from gopf.errors import CaseError
 from gopf.matpower.columns import Branch, BranchExtra, DcLine
 from gopf.matpower.elements import build_network
 from gopf.matpower.fields import extract_tables
 from gopf.matpower.sources import Source, Struct, load
-from gopf.matpower.tables import Tables
+from gopf.matpower.tables import Revision, Tables
 from gopf.network import Network
 from gopf.options import ModelOptions
 
@@ -41,7 +42,24 @@ class Case:
             name: replace(getattr(self.tables, name), values=np.array(array, float))
             for name, array in values.items()
         }
+        tables["dialect"] = replace(self.tables.dialect, revision=Revision())
         return build_case(self.name, replace(self.tables, **tables), self.options)
+
+    def earlier_reading(self, digest: str) -> "tuple[Case, str] | None":
+        """If earlier versions of gopf misread the source as the network with this digest: that
+        case, and what they read otherwise. The model options are this case's."""
+        if self.tables is None or not (revision := self.tables.dialect.revision).reasons:
+            return None
+        today = self
+        try:
+            earlier = self.with_values(**revision.tables)
+            if self.options.flow_limit == revision.flow_limit:
+                today = self.with_options(flow_limit=self.tables.dialect.options.flow_limit)
+        except CaseError:  # Then there was no proof either.
+            return None
+        if earlier.network.digest != digest or today.network.digest == digest:
+            return None
+        return earlier, "; ".join(revision.reasons)
 
 
 def read_case(source: Source, **model: Any) -> Case:

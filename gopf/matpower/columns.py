@@ -34,9 +34,12 @@ class Branch(IntEnum):
 
 
 class BranchExtra(IntEnum):
-    """What pandapower and PowerModels know of a branch, and MATPOWER does not."""
+    """What other formats know of a branch, and MATPOWER does not.
 
-    G, R_ASYM, X_ASYM, G_ASYM, B_ASYM, C_RATING_A = range(6)
+    Where `RATED_IN_MVA` is not 0, `RATE_A` limits apparent power although others limit current.
+    """
+
+    G, R_ASYM, X_ASYM, G_ASYM, B_ASYM, RATED_IN_MVA, C_RATING_A = range(7)
 
 
 class DcLine(IntEnum):

@@ -18,9 +18,11 @@ _CURVE = (Gen.PC1, Gen.PC2, Gen.QC1MIN, Gen.QC1MAX, Gen.QC2MIN, Gen.QC2MAX)
 def build_couplings(gen: Table, tables: Tables, warnings: list[str]) -> Couplings:
     """The couplings of `gen`, which holds the generators in service."""
     curved, base = gen.select(_has_curve(gen)), tables.base_mva
+    line, curved = curved.select(_is_one_line(curved)), curved.select(~_is_one_line(curved))
     parts = [
         _curve_side(curved, Gen.QC1MAX, Gen.QC2MAX, Gen.QMAX, 1.0, base),
         _curve_side(curved, Gen.QC1MIN, Gen.QC2MIN, Gen.QMIN, -1.0, base),
+        _curve_line(line, Gen.QC1MAX, Gen.QC2MAX, 1.0, base),
         _power_factors(gen, base, warnings)
         if tables.dialect.has_power_factor_rule
         else np.zeros((0, 4)),
@@ -42,13 +44,17 @@ def _has_curve(gen: Table) -> Mask:
     curved = gen.select(has_curve)
     p1, p2, q1_min, q1_max, q2_min, q2_max = (curved.finite(column) for column in _CURVE)
     curved.refuse(p1 >= p2, "a capability curve needs PC1 < PC2")
-    curved.refuse((q1_max <= q1_min) & (q2_max <= q2_min), "the capability curve is empty")
+    is_empty = (q1_max <= q1_min) & (q2_max <= q2_min) & ~_is_one_line(curved)
+    curved.refuse(is_empty, "the capability curve is empty")
     return has_curve
 
 
-def _curve_side(
-    gen: Table, q1: IntEnum, q2: IntEnum, box: IntEnum, sign: float, base: float
-) -> Floats:
+def _is_one_line(gen: Table) -> Mask:
+    """Then Q lies on it, as at a fixed power factor."""
+    return (gen[Gen.QC1MIN] == gen[Gen.QC1MAX]) & (gen[Gen.QC2MIN] == gen[Gen.QC2MAX])
+
+
+def _curve_line(gen: Table, q1: IntEnum, q2: IntEnum, sign: float, base: float) -> Floats:
     """Rows of (gen row, P weight, Q weight, limit) for the upper (`sign` 1) or lower line."""
     run, rise = gen[Gen.PC2] - gen[Gen.PC1], gen[q2] - gen[q1]
     length = np.hypot(run, rise)
@@ -56,6 +62,16 @@ def _curve_side(
     limit = p_weight * gen[Gen.PC1] + q_weight * gen[q1]
     rows = np.column_stack([gen.rows, p_weight, q_weight, limit / base])
     gen.refuse(~np.isfinite(rows).all(axis=1) | np.isinf(length), "the capability curve overflows")
+    return rows
+
+
+def _curve_side(
+    gen: Table, q1: IntEnum, q2: IntEnum, box: IntEnum, sign: float, base: float
+) -> Floats:
+    """The lines that cut into the box of the limits."""
+    rows = _curve_line(gen, q1, q2, sign, base)
+    p_weight, q_weight = rows[:, 1], rows[:, 2]
+    limit = p_weight * gen[Gen.PC1] + q_weight * gen[q1]
     worst_p = np.select([p_weight > 0, p_weight < 0], [gen[Gen.PMAX], gen[Gen.PMIN]])
     box_is_inside = p_weight * worst_p + q_weight * gen[box] <= limit
     return rows[~box_is_inside]

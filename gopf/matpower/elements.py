@@ -200,6 +200,9 @@ def _branches(
         (rating == 0) | (rating >= _NO_RATING), np.inf, np.abs(rating) / tables.base_mva
     )
     rates = defaultdict(lambda: np.full(len(rate), np.inf), {flow_limit: rate})
+    if flow_limit == "current":
+        in_mva = extra.not_nan(BranchExtra.RATED_IN_MVA) != 0
+        rates["apparent"], rates["current"] = np.where([in_mva, ~in_mva], rate, np.inf)
     angle_min, angle_max = _angle_limits(branch, shift, warnings)
     return Branches(
         row=branch.rows + 1,

@@ -1,4 +1,4 @@
-"""What pandapower and PowerModels add to MATPOWER's branches."""
+"""What other formats add to MATPOWER's branches."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,7 +16,7 @@ SWITCH_REACTANCE = 1e-7
 """Per unit. No voltage across it shows in the AC check, and its flow can still be checked."""
 
 FIELDS = {f"branch_{column.name.lower()}": column for column in [*BranchExtra][:-1]}
-"""As pandapower's `to_ppc` and `to_mpc` name them."""
+"""As pandapower's `to_ppc` and `to_mpc` name them, and gopf's own in the same manner."""
 CURRENTS_FIELD, CURRENTS_COLUMN = "branch_currents", "c_rating_a"
 _PANDAPOWER_COLUMNS = [
     "branch_r_asym",

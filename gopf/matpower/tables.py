@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -75,12 +76,33 @@ class Table:
         """One warning for all the rows in `where`, if there are any."""
         rows = self.rows[where] + 1
         if len(rows):
-            listed = ", ".join(map(str, rows[:5]))
-            more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
-            listed = f"{self.name} row{'s' * (len(rows) > 1)} {listed}"
+            names = f"{self.name} row{'s' * (len(rows) > 1)} {listed(rows.tolist())}"
             if self.elements.keys() & set(rows[:5] - 1):
-                listed = ", ".join(map(self._name_of, rows[:5] - 1))
-            warnings.append(f"{listed}{more}: {message}")
+                names = listed([*map(self._name_of, rows - 1)])
+            warnings.append(f"{names}: {message}")
+
+
+class Label(NamedTuple):
+    """Where a cell stands in another format, which has its value times `factor`.
+
+    `is_set_point` says that there it is one value, where here it is both ends of a range.
+    """
+
+    element: Element
+    column: str
+    factor: float = 1.0
+    is_set_point: bool = False
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Revision:
+    """What earlier versions of gopf read otherwise, and the `tables` that they made of it."""
+
+    reasons: tuple[str, ...] = ()
+    tables: Mapping[str, Floats] = field(default_factory=dict)
+    flow_limit: str | None = None
+    """Their default, if it was another."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +110,8 @@ class Dialect:
     """How the source's format departs from MATPOWER's.
 
     `options` are its own defaults. `warnings` and `not_modelled` hold under any options. `fused`
-    maps each bus that closed switches have merged into another to that one.
+    maps each bus that closed switches have merged into another to that one. `labels` is keyed by
+    table, row from 0 and column.
     """
 
     options: ModelOptions = field(default_factory=ModelOptions)
@@ -97,6 +120,8 @@ class Dialect:
     warnings: tuple[str, ...] = ()
     not_modelled: tuple[str, ...] = ()
     fused: Mapping[int, int] = field(default_factory=dict)
+    labels: Mapping[tuple[str, int, str], Label] = field(default_factory=dict)
+    revision: Revision = field(default_factory=Revision)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,3 +155,8 @@ class Tables:
 def number(value: float) -> str:
     """The shortest MATLAB literal that reads back as exactly `value`."""
     return repr(float(value)).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")
+
+
+def listed(items: Sequence[object]) -> str:
+    """The first few, for a message."""
+    return ", ".join(map(str, items[:5])) + (f" and {len(items) - 5} more" if items[5:] else "")

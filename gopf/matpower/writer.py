@@ -107,7 +107,9 @@ def _solved_gen(case: Case, point: OperatingPoint) -> Floats:
     gen[rows, Gen.PG] = point.pg[is_unit] * network.base_mva
     gen[rows, Gen.QG] = point.qg[is_unit] * network.base_mva
     gen[rows, Gen.VG] = point.vm[network.generators.bus[is_unit]]
-    applies = bool(network.couplings.is_equality.any())
+    couplings = network.couplings
+    tied = network.generators.row[couplings.generator[couplings.is_equality]] - 1
+    applies = bool((gen[tied, Gen.PC1] == gen[tied, Gen.PC2]).any())  # and not by a curve
     gen[rows, Gen.QG] = keep_power_factor_rule(gen[rows], applies, network.base_mva)
     return gen
 

@@ -79,6 +79,22 @@ def test_it_is_the_same_problem_as_in_matpower(tmp_path):
     assert [row["element"] for row in result.solution["branch"]] == ["branch", "switch"]
 
 
+def with_loads_on_buses():
+    data = network()
+    del data["load"], data["shunt"]
+    data["bus"]["2"] |= {"pd": 0.8, "qd": 0.2, "gs": 0.02, "bs": 0.1}
+    data["bus"]["10"] |= {"pd": 0.4, "qd": 0.1}
+    return data
+
+
+def test_loads_and_shunts_on_buses_count_unless_they_have_tables():
+    digest = gopf.read_case(network()).network.digest
+    older, both = map(gopf.read_case, (with_loads_on_buses(), network() | with_loads_on_buses()))
+    assert older.network.digest == both.network.digest == digest
+    assert older.warnings[0].startswith("'pd' and 'qd' on buses are read as loads")
+    assert both.warnings[1].startswith("'gs' and 'bs' on buses are ignored")
+
+
 def test_a_generator_without_a_cost_is_warned_of():
     data = network()
     del data["gen"]["11"]["cost"]
@@ -118,11 +134,15 @@ def test_bad_data_gets_its_element_and_cause(tmp_path, kind, index, key, value, 
     ("text", "message"),
     [
         ('{"nw": {}, "multinetwork": true}', "multi-network"),
+        ('{"bus": {}, "conductor_ids": [1, 2, 3]}', "multi-phase"),
+        ('{"baseMVA": 1, "bus": [{"pd": 1}]}', "before version 0.3, with the components in lists"),
+        ('{"baseMVA": 1, "bus": {}, "gencost": {"1": {}}}', "costs in a table 'gencost'"),
+        ('{"baseMVA": 1, "bus": {}, "per_unit": "false"}', "'per_unit' must be true or false"),
         ('{"status": "optimal"}', "holds no network"),
         ('{"bus":\n{,}}', "json:2: not valid JSON"),
         ("[" * 100_000, "nested too deep|not valid JSON"),
     ],
-    ids=range(4),
+    ids=range(8),
 )
 def test_other_json_is_refused(tmp_path, text, message):
     (tmp_path / "grid.json").write_text(text)

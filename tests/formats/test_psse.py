@@ -45,6 +45,17 @@ def read(source, **options):
     return gopf.read_case(source, objective="generation", **options)
 
 
+def solve(source, **options):
+    return gopf.solve(source, objective="generation", workers=1, time_limit=60, **options)
+
+
+def drawing(dcline):
+    """psse2mpc's table, but with converters that draw their reactive power."""
+    rows = dcline.values[:, : len(DcLine)].copy()
+    rows[:, DcLine.QMINF : DcLine.LOSS0] = -rows[:, DcLine.QMINF + np.array([1, 0, 3, 2])]
+    return rows
+
+
 def written(tmp_path, text, name="grid.raw"):
     (tmp_path / name).write_text(text)
     return tmp_path / name
@@ -60,7 +71,7 @@ def test_the_tables_are_those_of_psse2mpc(name):
                 rows + (rows == 0) * np.eye(width)[Branch.TAP] for rows in (found, expected)
             )
         assert found == pytest.approx(expected)
-    assert ours.dcline.values == pytest.approx(theirs.dcline.values[:, : len(DcLine)], abs=1e-3)
+    assert ours.dcline.values == pytest.approx(drawing(theirs.dcline), abs=1e-3)
 
 
 def test_the_sample_of_every_kind_of_data_against_psse2mpc():
@@ -70,7 +81,8 @@ def test_the_sample_of_every_kind_of_data_against_psse2mpc():
     columns = [Bus.BUS_I, Bus.BUS_TYPE, Bus.PD, Bus.QD, Bus.VM, Bus.VA]
     assert ours.bus.values[:, columns] == pytest.approx(theirs.bus.values[:, columns])
     assert ours.gen.values == pytest.approx(theirs.gen.values)
-    assert ours.dcline.values == pytest.approx(theirs.dcline.values, rel=1e-5)
+    assert ours.dcline.values == pytest.approx(drawing(theirs.dcline), rel=1e-5)
+    assert (ours.dcline.values[:, [DcLine.QMAXF, DcLine.QMAXT]] < 0).all()
     found, expected = (
         sorted(t.branch.values.tolist(), key=lambda row: row[:2]) for t in (ours, theirs)
     )
@@ -113,8 +125,7 @@ def test_one_transformer_in_each_of_its_units(tmp_path, transformer):
     assert tables.bus.values[1, [Bus.GS, Bus.BS]] == pytest.approx([0.03, 8 - 0.04])
 
 
-@pytest.mark.parametrize("revision", [34, 35])
-def test_later_revisions_are_the_same_problem(tmp_path, revision):
+def later_revision(revision):
     text = "@!IC,SBASE,REV\n" + RAW.replace(" 33,", f" {revision},")
     text = text.replace("1,'A, 1/2'", "GENERAL, THRSHZ=0.0001\n0 / END\n@!I,'NAME'\n1,'A, 1/2'")
     text = text.replace("0.01,90,0,0,", "0.01,'LINE',90," + "0," * 11)
@@ -122,6 +133,12 @@ def test_later_revisions_are_the_same_problem(tmp_path, revision):
     if revision == 35:
         text = text.replace("1.0,0,100,0,1,", "1.0,0,0,100,0,1,")
         text = text.replace("\n3,1,0,", "\n3,'1',1,0,").replace("0.95,0,100", "0.95,0,0,100")
+    return text
+
+
+@pytest.mark.parametrize("revision", [34, 35])
+def test_later_revisions_are_the_same_problem(tmp_path, revision):
+    text = later_revision(revision)
     later, plain = read(written(tmp_path, text)).tables, read(written(tmp_path, RAW)).tables
     assert later.bus.values.tolist() == plain.bus.values.tolist()
     assert later.gen.values.tolist() == plain.gen.values.tolist()
@@ -141,6 +158,7 @@ def test_later_revisions_are_the_same_problem(tmp_path, revision):
         ("0.02,0.1,", "0,0,", ":16: branch 1-2-1: the impedance is zero"),
         ("'1',1,1,1,0,0,2", "'1',4,1,1,0,0,2", ":18: transformer 2-3-1: CW is 4"),
         ("\n1,0\n", "\n-1,0\n", ":21: transformer 2-3-1: a winding's ratio is -1"),
+        ("\n1,0\n", "\n/ WINDV2\n", ":18: transformer 2-3-1: the transformer data end within"),
         (RAW[RAW.index("1.05,0,30") :], "", ":18: transformer 2-3-1: the file ends within it"),
         (RAW[RAW.index("0 / END OF BRANCH") :], "", ":16: the file ends in its branch data"),
     ],
@@ -150,3 +168,79 @@ def test_bad_data_gets_its_line_element_and_cause(tmp_path, old, new, message):
     with pytest.raises(gopf.CaseError) as error:
         read(path)
     assert str(error.value).startswith(f"{path}{message}")
+
+
+@pytest.mark.parametrize(
+    ("units", "apparent", "current"),
+    [
+        ("0, 0", [0.9, 0.4], [np.inf, np.inf]),
+        ("-1, 1", [np.inf, 0.4], [0.9, np.inf]),
+        ("1, 0", [0.9, np.inf], [np.inf, 0.4]),
+        ("1, 1", [np.inf, np.inf], [0.9, 0.4]),
+    ],
+)
+def test_the_header_says_which_ratings_are_currents(tmp_path, units, apparent, current):
+    path = written(tmp_path, RAW.replace("33, 0, 0,", f"33, {units},"))
+    case = read(path)
+    assert case.network.branches.rate.tolist() == apparent
+    assert case.network.branches.current_rate.tolist() == current
+    assert read(path, flow_limit="apparent").network.branches.rate.tolist() == [0.9, 0.4]
+
+
+def test_ratings_of_both_kinds_are_solved_proven_and_written(tmp_path):
+    """The line carries 59 MVA, which is within its 57 only as a current above 1 pu."""
+    text = RAW.replace("0.01,90,", "0.01,57,")
+    assert solve(written(tmp_path, text)).status == "infeasible"
+    path = written(tmp_path, text.replace("33, 0, 0,", "33, 0, 1,"))
+    assert solve(path, certificate=tmp_path / "proof", output=tmp_path / "s.m").status == "optimal"
+    assert gopf.verify(path, tmp_path / "proof").holds
+    assert read(tmp_path / "s.m", flow_limit="current").network.digest == read(path).network.digest
+
+
+def with_wind(mode, power_factor, limits="20,0", revision=33):
+    """A machine at bus 2, whose QT and QB would allow anything."""
+    nreg, baslod = ("0,", "0,") if revision == 35 else ("", "")
+    machine = f"2,'W',10,0,99,-99,1,0,{nreg}100,0,1,0,0,1,1,100,{limits},{baslod}1,1,,,,,,,"
+    text = RAW if revision == 33 else later_revision(revision)
+    return text.replace("0 / END OF GEN", f"{machine}{mode},{power_factor}\n0 / END OF GEN")
+
+
+@pytest.mark.parametrize(
+    ("mode", "power_factor", "limits", "revision", "output"),
+    [
+        (2, 0.99, "20,0", 33, (20, 20 * np.tan(np.arccos(0.99)))),
+        (2, -0.99, "20,-9999", 35, (20, 20 * np.tan(np.arccos(0.99)))),
+        (2, 0.99, "10,10", 34, (10, 10 * np.tan(np.arccos(0.99)))),
+        (2, 1, "20,0", 33, (20, 0)),
+        (2, 0.99, "-5,-9", 33, (-5, 5 * np.tan(np.arccos(0.99)))),
+        (3, 0.8, "20,0", 33, (20, 15)),
+        (3, -0.96, "24,-5", 35, (24, -7)),
+    ],
+)
+def test_a_wind_machine_keeps_its_power_factor(
+    tmp_path, mode, power_factor, limits, revision, output
+):
+    """The losses fall as it gives more, and 3 MVAr are less than its bus would like."""
+    text = with_wind(mode, power_factor, limits, revision).replace("50.0,10.0", "50.0,30.0")
+    path = written(tmp_path, text)
+    result = solve(path, output=tmp_path / "solved.m")
+    machine = result.solution["gen"][1]
+    assert (machine["pg_mw"], machine["qg_mvar"]) == pytest.approx(output, abs=1e-3)
+    assert any("keeps the sign" in text for text in result.warnings) == (limits == "20,-9999")
+    assert read(tmp_path / "solved.m").network.digest == read(path).network.digest
+
+
+def test_other_wind_modes_leave_the_limits_and_a_bad_power_factor_is_refused(tmp_path):
+    for mode in 1, 4:
+        case = read(written(tmp_path, with_wind(mode, 0)))
+        assert case.network.generators.qg_max[1] == 0.99
+        assert any("generator 2-W: WMOD 4" in text for text in case.warnings) == (mode == 4)
+    with pytest.raises(gopf.CaseError, match=":15: generator 2-W: WPF is 95, which is not a power"):
+        read(written(tmp_path, with_wind(2, 95)))
+
+
+def test_lines_with_only_a_comment_are_passed_over(tmp_path):
+    header, title, blank, *data = RAW.splitlines()
+    text = "\n".join(["/ exported", "", header, "/ " + title, blank, "\n  / note, 1\n".join(data)])
+    commented = read(written(tmp_path, text, "grid.txt"))
+    assert commented.network.digest == read(written(tmp_path, RAW)).network.digest

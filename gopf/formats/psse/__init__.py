@@ -3,18 +3,20 @@
 import math
 import re
 
+import numpy as np
+
+from gopf.arrays import Mask
 from gopf.formats.draft import Draft
+from gopf.formats.psse.generators import add_generators
 from gopf.formats.psse.records import Raw, Record
 from gopf.formats.psse.transformers import add_transformers, has_correction_tables
-from gopf.matpower.columns import Bus
+from gopf.matpower.columns import Branch, BranchExtra, Bus
 from gopf.matpower.extensions import SWITCH_REACTANCE
 from gopf.matpower.sources import Struct
-from gopf.matpower.tables import Dialect
+from gopf.matpower.tables import Dialect, Revision
 from gopf.options import ModelOptions
 
-_HEADER = re.compile(r"(@!.*\n)?[ \t]*0[ \t]*,[ \t]*\d")
-_NO_LIMIT = 9999.0
-"""PSS/E's default for a generator's limits."""
+_HEADER = re.compile(r"(?:\s*+(?:@!|/).*\n)*+\s*0[ \t]*,[ \t]*\d")
 _DC_RANGE = 0.15
 """The share by which `psse2mpc` lets a DC line's flow leave its schedule."""
 _LEFT_OUT = {
@@ -33,18 +35,37 @@ def is_raw(start: str) -> bool:
 def struct_of(text: str, name: str, origin: str) -> Struct:
     raw = Raw(text, origin)
     draft = Draft(name, origin, raw.base_mva)
-    for add in (_buses, _loads, _shunts, _generators, _branches, add_transformers, _switches):
+    for add in (_buses, _loads, _shunts, add_generators, _branches, add_transformers, _switches):
         add(draft, raw)
     _dc_lines(draft, raw)
     left_out = [what for kind, what in _LEFT_OUT.items() if raw.single(kind)]
     left_out += ["impedance correction tables"] * has_correction_tables(raw)
+    is_current, is_power = _ratings(draft, raw)
+    flow_limit = "current" if is_current.any() else "apparent"
+    in_mva = is_power & is_current.any()
+    if in_mva.any():
+        raw.warnings.append(
+            "as XFRRAT and NXFRAT say, --flow-limit current leaves the ratings of"
+            f" {'lines' if raw.transformers_by_current else 'transformers'} in MVA"
+        )
+    earlier = {"branch_extra": np.zeros((len(in_mva), len(BranchExtra)))}
+    revision = Revision(("XFRRAT and NXFRAT were not read",), earlier, "apparent")
     dialect = Dialect(
-        ModelOptions(dc_lines=bool(raw.single("DC line"))),
+        ModelOptions(flow_limit, dc_lines=bool(raw.single("DC line"))),
         has_power_factor_rule=False,
-        warnings=tuple(raw.warnings),
+        warnings=raw.all_warnings(),
         not_modelled=tuple(left_out),
+        revision=revision if is_current.any() else Revision(),
     )
-    return draft.struct(dialect)
+    return draft.struct(dialect, branch_rated_in_mva=in_mva * 1.0)
+
+
+def _ratings(draft: Draft, raw: Raw) -> tuple[Mask, Mask]:
+    """The branches in service whose rating is a current, and those whose is an apparent power."""
+    is_transformer = np.array([kind == "transformer" for kind in draft.kinds("branch")], bool)
+    by_current = np.where(is_transformer, raw.transformers_by_current, raw.lines_by_current)
+    is_rated = draft.rows("branch")[:, [Branch.RATE_A, Branch.BR_STATUS]].all(axis=1)
+    return is_rated & by_current, is_rated & ~by_current
 
 
 def _buses(draft: Draft, raw: Raw) -> None:
@@ -94,26 +115,6 @@ def _shunts(draft: Draft, raw: Raw) -> None:
             draft.add_at_bus(shunt.number(0), shunt.place, shunt=1j * shunt.number(initial, 0))
     if raw.single("switched shunt"):
         raw.warnings.append("switched shunts stay at their initial admittance")
-
-
-def _generators(draft: Draft, raw: Raw) -> None:
-    later = raw.revision >= 35  # NREG comes between
-    for gen in raw.single("generator"):
-        draft.add(
-            "gen",
-            gen.element,
-            gen.line,
-            GEN_BUS=gen.number(0),
-            PG=gen.number(2, 0),
-            QG=gen.number(3, 0),
-            QMAX=gen.number(4, _NO_LIMIT),
-            QMIN=gen.number(5, -_NO_LIMIT),
-            VG=gen.number(6, 1),
-            MBASE=gen.number(8 + later, raw.base_mva),
-            GEN_STATUS=gen.number(14 + later, 1),
-            PMAX=gen.number(16 + later, _NO_LIMIT),
-            PMIN=gen.number(17 + later, -_NO_LIMIT),
-        )
 
 
 def _branches(draft: Draft, raw: Raw) -> None:
@@ -177,10 +178,13 @@ def _dc_lines(draft: Draft, raw: Raw) -> None:
             QMINT=at_to[0],
             QMAXT=at_to[1],
         )
+        # psse2mpc has them supply it, but a line-commutated converter can only draw it.
+        drawn = {"QMINF": -at_fr[1], "QMAXF": -at_fr[0], "QMINT": -at_to[1], "QMAXT": -at_to[0]}
+        draft.revise("dcline", "DC converters supplied reactive power", **drawn)
     if any(line.number(1, 0) for line in raw.single("DC line")):
         raw.warnings.append(
-            f"as in MATPOWER's psse2mpc, a DC line is lossless, carries its schedule within"
-            f" {_DC_RANGE:.0%}, and supplies reactive power at both ends"
+            f"a DC line is lossless and carries its schedule within {_DC_RANGE:.0%}, as in"
+            " MATPOWER's psse2mpc; unlike there, its converters draw reactive power"
         )
 
 

@@ -4,9 +4,10 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import dropwhile
 
 from gopf.errors import CaseError
-from gopf.matpower.tables import Element
+from gopf.matpower.tables import Element, listed
 
 REVISIONS = range(29, 36)
 _TOKEN = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,/]+)|(?=,))\s*,?""")
@@ -57,7 +58,9 @@ class Raw:
     def __init__(self, text: str, origin: str) -> None:
         self._origin, self.warnings = origin, list[str]()
         lines = [(k, line) for k, line in enumerate(text.split("\n"), 1) if not _is_note(line)]
-        if not text.strip() or not lines:
+        self._noted: dict[str, list[str]] = {}
+        lines = list(dropwhile(lambda line: not _fields(line[1]), lines))
+        if not lines:
             raise CaseError(f"{origin}:1: the file is empty")
         header = Record(origin, lines[0][0], _fields(lines[0][1]))
         if header.number(0, 0) != 0:
@@ -71,7 +74,11 @@ class Raw:
             found = f"revision {self.revision}" if self.revision else "a file without a revision"
             known = f"{REVISIONS[0]} to {REVISIONS[-1]}"
             raise CaseError(f"{header.place}: {found} is not supported, only PSS/E {known}")
-        records = [Record(origin, k, _fields(line)) for k, line in lines[3:] if line.strip()]
+        self.transformers_by_current, self.lines_by_current = (  # XFRRAT and NXFRAT
+            self.revision >= 31 and not header.text(3)[:1].isalpha() and header.number(index, 0) > 0
+            for index in (3, 4)
+        )
+        records = [Record(origin, k, fields) for k, line in lines[3:] if (fields := _fields(line))]
         self._last_line = records[-1].line if records else header.line
         has_settings = self.revision >= 34 and bool(records) and not _is_bus(records[0])
         self.sections: dict[str, list[list[Record]]] = {}
@@ -80,6 +87,12 @@ class Raw:
     def single(self, kind: str) -> list[Record]:
         """The first line of each record."""
         return [lines[0] for lines in self.sections.get(kind, ())]
+
+    def warn(self, record: Record, message: str) -> None:
+        self._noted.setdefault(message, []).append("{} {}".format(*record.element))
+
+    def all_warnings(self) -> tuple[str, ...]:
+        return *self.warnings, *(f"{listed(names)}: {text}" for text, names in self._noted.items())
 
     def _order(self) -> list[str]:
         shunts, is_old = ["switched shunt"], self.revision < 31
@@ -116,6 +129,8 @@ class Raw:
         lines = [Record(line.origin, line.line, line.fields, element) for line in lines]
         if len(lines) < count:
             raise CaseError(f"{lines[0].place}: the file ends within it")
+        if kind == "transformer" and any(line.fields == ["0"] for line in lines):
+            raise CaseError(f"{lines[0].place}: the transformer data end within it")
         return lines
 
 
