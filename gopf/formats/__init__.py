@@ -37,6 +37,8 @@ def read_case(
 def _struct(source: Source) -> Struct:
     if pandapower.is_net(source):
         return pandapower.struct_of_net(source)
+    if isinstance(source, Mapping) and pandapower.is_saved_net(source):
+        return pandapower.struct_of_json(source, "case", "case dict")
     if isinstance(source, Mapping) and powermodels.is_network(source):
         return powermodels.struct_of(source, "case", "case dict")
     if not isinstance(source, str | os.PathLike):
@@ -60,7 +62,7 @@ def _json_struct(file: File) -> Struct:
             f"{file.origin}: the JSON is nested too deep, or a number too long"
         ) from None
     if isinstance(document, dict):
-        if document.get("_class") == "pandapowerNet":
+        if pandapower.is_saved_net(document):
             return pandapower.struct_of_json(document, file.path.stem, file.origin)
         if powermodels.is_network(document):
             return powermodels.struct_of(document, file.path.stem, file.origin)

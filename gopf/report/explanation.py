@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from gopf.diagnosis.violations import Violation
 from gopf.gaps import finite
 from gopf.matpower import Case
 from gopf.matpower.cells import Cell, Cells, element_name
+from gopf.matpower.tables import Label
 from gopf.network import OperatingPoint
 from gopf.network.limits import Limit
 
@@ -37,7 +39,7 @@ def conflict_records(case: Case, diagnosis: Diagnosis) -> Records | None:
 def remedy_records(case: Case, diagnosis: Diagnosis) -> Records | None:
     if diagnosis.remedy is None or not (changes := diagnosis.remedy.changes):
         return None
-    return [_record(case, cell) | {"needed": needed} for cell, needed in changes.items()]
+    return [_record(case, cell, needed=needed) for cell, needed in changes.items()]
 
 
 def explanation(
@@ -61,6 +63,7 @@ def violation_record(violation: Violation) -> dict[str, Any]:
 
 def violation_sentence(case: Case, violation: Violation) -> str:
     cell, value, actual, excess, is_bought = violation
+    name, column, factor = _own_terms(case, cell)
     if cell.column in _LOADS:
         kind, unit = _LOADS[cell.column]
         side = "left over" if actual > value else "missing"
@@ -68,29 +71,64 @@ def violation_sentence(case: Case, violation: Violation) -> str:
     elif cell.column in _TIES:
         text = _TIES[cell.column].format(actual=actual, value=value)
     else:
+        actual, value = actual * factor + 0.0, value * factor + 0.0
         side = "above" if actual > value else "below"
-        text = f"{actual:.7g} is {side} {cell.column} {value:.7g}"
+        text = f"{actual:.7g} is {side} {column} {value:.7g}"
     if is_bought:
         power = excess * case.network.base_mva
         text += f"; the difference of {abs(actual - value):.2g} drives {power:.4g} MVA"
-    return f"{element_name(case, cell.table, cell.row)}: {text}"
+    return f"{name}: {text}"
 
 
 def _place(cell: Cell) -> dict[str, Any]:
     return {"table": cell.table, "row": cell.row, "column": cell.column}
 
 
-def _record(case: Case, cell: Cell) -> dict[str, Any]:
-    return _place(cell) | {"value": finite(cell.value(case))}
+def _label(case: Case, cell: Cell) -> Label | None:
+    return case.tables.dialect.labels.get((cell.table, cell.row - 1, cell.column))
+
+
+def _own_terms(case: Case, cell: Cell) -> tuple[str, str, float]:
+    """The element and the column as the source has them, and the factor to its unit."""
+    if (label := _label(case, cell)) is None:
+        return element_name(case, cell.table, cell.row), cell.column, 1.0
+    return "{} {}".format(*label.element) + label.note, label.column, label.factor
+
+
+def _own_need(case: Case, cell: Cell, needed: float) -> float:
+    """In the source's unit, and rounded away from the old value, so that it still does."""
+    factor = _own_terms(case, cell)[2]
+    old, new = cell.value(case) * factor, needed * factor + 0.0
+    if abs(factor) == 1 or new == old:
+        return new
+    step = Decimal(1).scaleb(Decimal(new - old).adjusted() - 2)
+    return float(Decimal(new).quantize(step, ROUND_CEILING if new > old else ROUND_FLOOR))
+
+
+def _record(case: Case, cell: Cell, needed: float | None = None) -> dict[str, Any]:
+    record: dict[str, Any] = _place(cell) | {"value": finite(cell.value(case))}
+    if needed is not None:
+        record["needed"] = needed
+    if (label := _label(case, cell)) is not None:
+        kind, index = label.element
+        value = finite(float(f"{cell.value(case) * label.factor + 0.0:.14g}"))
+        record["source"] = {"element": kind, "index": index, "column": label.column, "value": value}
+        if needed is not None:
+            record["source"]["needed"] = _own_need(case, cell, needed)
+    return record
 
 
 def _stated(case: Case, cell: Cell) -> str:
-    return f"{element_name(case, cell.table, cell.row)}: {cell.column} {cell.value(case):.8g}"
+    name, column, factor = _own_terms(case, cell)
+    return f"{name}: {column} {cell.value(case) * factor + 0.0:.8g}"
 
 
 def _advised(case: Case, cell: Cell, needed: float) -> str:
+    stated, label, needed = _stated(case, cell), _label(case, cell), _own_need(case, cell, needed)
+    if label is not None and label.is_set_point:
+        return f"{stated} cannot be held; a range that reaches {needed:.10g} would do"
     verb = "served" if cell.column in _LOADS else "met"
-    return f"{_stated(case, cell)} cannot be {verb}; {needed:.10g} would do"
+    return f"{stated} cannot be {verb}; {needed:.10g} would do"
 
 
 def _binding(case: Case, point: OperatingPoint) -> list[str]:
@@ -110,6 +148,8 @@ def _binding(case: Case, point: OperatingPoint) -> list[str]:
     lines = []
     for entry in entries[np.lexsort((-saving[entries], is_output[entries]))].tolist():
         cell = cells[entry]
-        price = worth[entry] / math.fabs(cell.factor)
-        lines.append(f"{_stated(case, cell)}, worth {price:.5g} per {_UNITS[cell.column[0]]}")
+        _, column, factor = _own_terms(case, cell)
+        price = worth[entry] / math.fabs(cell.factor * factor)
+        unit = "percent" if column.endswith("_percent") else _UNITS[cell.column[0]]
+        lines.append(f"{_stated(case, cell)}, worth {price:.5g} per {unit}")
     return lines

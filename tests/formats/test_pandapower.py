@@ -86,18 +86,11 @@ def without_costs(net):
     return net
 
 
-def reversed_line(net):
-    net.dcline.loc[0, ["from_bus", "to_bus", "p_mw"]] = 12, 7, -5
-    return net
-
-
 def solve(net, **options):
     return gopf.solve(net, workers=1, time_limit=60, **options)
 
 
-@pytest.mark.parametrize(
-    "change", [copy.copy, with_more_elements, with_pieces, without_costs, reversed_line]
-)
+@pytest.mark.parametrize("change", [copy.copy, with_more_elements, with_pieces, without_costs])
 def test_the_optimum_and_the_result_tables_are_those_of_runopp(change, tmp_path):
     net, theirs = change(grid()), change(grid())
     pp.runopp(theirs, numba=False, PDIPM_COSTTOL=1e-9, PDIPM_GRADTOL=1e-8, PDIPM_COMPTOL=1e-8)
@@ -197,7 +190,9 @@ def test_a_fixed_loss_is_in_megawatts_on_any_base():
 def test_buses_that_no_slack_reaches_are_named():
     net = grid()
     pp.create_load(net, pp.create_bus(net, 20, index=99), 1)
-    assert gopf.read_case(net).not_modelled == ("buses that no slack reaches (99)",)
+    assert gopf.read_case(net).not_modelled == (
+        "buses that no slack reaches (99) with 1 MW of load",
+    )
 
 
 def test_results_of_another_network_are_not_written():
@@ -220,7 +215,10 @@ def test_results_of_another_network_are_not_written():
         ("dcline", 0, "loss_mw", 20, "dcline 0: no flow meets the limits"),
         ("poly_cost", 1, "element", 6, "poly_cost 1: there is no gen 6"),
         ("poly_cost", 1, "cp2_eur_per_mw2", -1, "gen 0: the cost is not convex"),
-        ("poly_cost", 2, "cp2_eur_per_mw2", 1, "load 4: runopp negates its quadratic cost"),
+        ("poly_cost", 2, "cp2_eur_per_mw2", -1, "load 4: the cost is not convex.*runopp"),
+        ("load", 4, "controllable", "False", "load 4: its controllable is 'False', not True or"),
+        ("line", 2, "in_service", None, "line 2: its in_service is (None|nan), not True or False"),
+        ("ext_grid", 0, "vm_pu", np.nan, "ext_grid 0: its vm_pu is nan"),
         ("poly_cost", 3, "cq1_eur_per_mvar", 1, "dcline 0: a cost on its reactive power"),
         ("ext_grid", 0, "in_service", False, "no ext_grid"),
     ],

@@ -5,27 +5,59 @@ it. So it is only given a copy that has nothing left but tables of plain values.
 """
 
 import json
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import pandapower
-from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
+from pandapower.convert_format import convert_format
 
+from gopf.errors import CaseError
+from gopf.formats.pandapower.checks import check_flags, fill_controllable
 from gopf.formats.pandapower.conversion import guarded
 
 _TABLE_SETTINGS = ("orient", "dtype", "index_name", "column_name")
+_LEFT_OUT = re.compile(
+    r"_.*|.*_geodata|q_capability_(curve_)?characteristic|protection|output_writer"
+)
+_OLD_COSTS = "polynomial_cost", "piecewise_linear_cost"
 
 
-def net_of(document: dict[str, Any], origin: str) -> Any:
-    with guarded(origin):
-        entries = _parsed(document["_object"])
-        plain = {name: _table(v) if _is_table(v) else _plain(v) for name, v in entries.items()}
-        plain = {name: value for name, value in plain.items() if value is not None}
-        safe = _signed("pandapower.auxiliary", "pandapowerNet", _plain_keys(plain))
-        net = pandapower.from_json_string(json.dumps(safe), convert=True)
-        if len(net.get("q_capability_curve_table", ())):
-            net.pop("q_capability_characteristic", None)
-            create_q_capability_characteristics_object(net)
+def net_of(document: Mapping[str, Any], origin: str) -> Any:
+    """A file of version 1.x is the network's entries themselves, and a later one wraps them."""
+    is_wrapped = "_object" in document
+    with guarded(origin, "it" if is_wrapped else "this file in the layout of its version 1.x"):
+        entries = _parsed(document["_object"]) if is_wrapped else document
+        plain = {
+            name: _table(value) if _is_table(value) else _plain(value)
+            for name, value in entries.items()
+            if not _LEFT_OUT.fullmatch(name)
+        }
+        safe = {name: value for name, value in plain.items() if value is not None}
+        if is_wrapped:
+            safe = _signed("pandapower.auxiliary", "pandapowerNet", safe)
+        net = pandapower.from_json_string(json.dumps(safe), convert=False)
+        _refuse_old_costs(net, origin)
+        # Converting casts flags to bool, which makes NaN true, and fails on emptied controllers.
+        check_flags(net, origin)
+        fill_controllable(net)
+        controllers = net.controller
+        net["controller"] = net.controller.iloc[:0].reindex(columns=["object", "initial_run"])
+        convert_format(net)
+        if "in_service" in controllers:
+            net["controller"] = controllers
     return net
+
+
+def _refuse_old_costs(net: Any, origin: str) -> None:
+    """pandapower turns the sign of a 1.x generator's power round, but not that of its cost."""
+    prices = (net[kind].filter(regex="^cost_per_k") for kind in ("ext_grid", "gen", "sgen"))
+    has_prices = any(table.notna().any(axis=None) for table in prices)
+    if has_prices or any(len(net.get(name, ())) for name in _OLD_COSTS):
+        raise CaseError(
+            f"{origin}: the costs of pandapower 1.x are not supported, since its sign of generation"
+            " was another; load the file with pandapower.from_json, check poly_cost, and save it"
+        )
 
 
 def _parsed(value: Any) -> Any:
@@ -67,7 +99,3 @@ def _plain(value: Any) -> Any:
     if value.get("_module") == "numpy" and isinstance(content, str):
         return {"true": True, "false": False}.get(content.lower())
     return _plain(content) if isinstance(content, int | float | list) else None
-
-
-def _plain_keys(entries: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in entries.items() if not name.startswith("_")}

@@ -1,0 +1,93 @@
+"""What a network must be like before pandapower converts it, which names few faults itself."""
+
+from typing import Any
+
+import numpy as np
+
+from gopf.errors import CaseError
+
+_UNSUPPORTED = {
+    "svc": "static var compensators",
+    "ssc": "static synchronous compensators",
+    "tcsc": "controlled series capacitors",
+    **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc"), "voltage source converters"),
+    "line_dc": "DC grids",
+}
+_BRANCHES = "line", "trafo", "trafo3w", "impedance", "dcline"
+_POWERS = {
+    **dict.fromkeys(("load", "sgen", "storage"), ("p_mw", "q_mvar", "scaling")),
+    **dict.fromkeys(("ward", "xward"), ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar")),
+    **dict.fromkeys(
+        ("asymmetric_load", "asymmetric_sgen"),
+        ("p_a_mw", "p_b_mw", "p_c_mw", "q_a_mvar", "q_b_mvar", "q_c_mvar", "scaling"),
+    ),
+    "shunt": ("p_mw", "q_mvar"),
+}
+_AT_BUSES = "ext_grid", "gen", "motor", *_POWERS
+_FLAGS = {"in_service", "closed", "controllable"}
+
+
+def running(table: Any) -> Any:
+    return table[table.in_service.astype(bool)]
+
+
+def is_set(table: Any, column: str, default: bool = False) -> Any:
+    """A flag for each row, with the default where it has no value or the table no such column."""
+    flags = table.reindex(columns=[column])[column]
+    return flags.astype(object).where(flags.notna(), default).astype(bool)
+
+
+def fill_controllable(net: Any) -> None:
+    for kind in "ext_grid", "gen", "sgen", "load", "storage":
+        if "controllable" in net[kind]:
+            net[kind]["controllable"] = is_set(net[kind], "controllable", kind == "gen")
+
+
+def clear_idle_powers(net: Any) -> None:
+    """pandapower multiplies them by 0 and adds them up, which lets a NaN through."""
+    for kind, columns in _POWERS.items():
+        idle = ~net[kind].in_service.astype(bool)
+        if net[kind].loc[idle, [*columns]].isna().any(axis=None):
+            net[kind].loc[idle, [*columns]] = 0.0
+
+
+def check_flags(net: Any, origin: str) -> None:
+    """Any text, even "False", would count as true."""
+    for kind in ("bus", "switch", *_BRANCHES, *_AT_BUSES):
+        for column in sorted(_FLAGS & {*net[kind]}):
+            flags = net[kind][column].dropna() if column == "controllable" else net[kind][column]
+            for index, flag in flags[~flags.astype(object).isin([True, False])].items():
+                cause = f"its {column} is {ascii(flag)[:40]}, not True or False"
+                raise CaseError(f"{origin}: {kind} {index}: {cause}")
+
+
+def check(net: Any, origin: str) -> None:
+    def refuse(kind: str, indices: Any, cause: str) -> None:
+        if len(indices):
+            raise CaseError(f"{origin}: {kind} {indices[0]}: {cause}")
+
+    check_flags(net, origin)
+    for kind, what in _UNSUPPORTED.items():
+        if kind in net:
+            refuse(kind, running(net[kind]).index, f"{what} are not supported")
+    for kind in ("bus", "switch", *_BRANCHES, *_AT_BUSES):
+        table = net[kind]
+        refuse(kind, table.index[table.index.duplicated()], "its index is repeated")
+        for column in {"bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"} & {*table}:
+            if len(lost := table[column][~table[column].isin(net.bus.index)]):
+                refuse(kind, lost.index, f"its {column} {lost.iloc[0]} is not in the bus table")
+    for kind, columns in _POWERS.items():
+        powers = running(net[kind])[[*columns]]
+        is_finite = np.isfinite(powers.to_numpy(float)).all(axis=1)
+        refuse(kind, powers.index[~is_finite], "its power is not finite")
+    objects = net["characteristic"].object if "characteristic" in net else ()
+    if not any(map(callable, objects)):
+        for kind in "trafo", "trafo3w":
+            refuse(
+                kind,
+                net[kind].index[is_set(net[kind], "tap_dependent_impedance")],
+                "its tap_dependent_impedance needs objects, which gopf does not build from a file;"
+                " load the file with pandapower.from_json, and pass the net",
+            )
+    if not (len(running(net.ext_grid)) or running(net.gen).slack.astype(bool).any()):
+        raise CaseError(f"{origin}: no ext_grid, and no gen with slack=True, is in service")
