@@ -1,0 +1,66 @@
+"""The stored proofs were made by commit 7e7f866, which misread these sources."""
+
+import re
+from pathlib import Path
+
+import pandapower as pp
+import pytest
+from formats.test_powermodels import with_loads_on_buses
+from formats.test_psse import RAW, with_wind
+
+import gopf
+from gopf.certificate.checker import check_certificate
+from gopf.certificate.journal import subject_of
+from gopf.options import ModelOptions
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+STORED = Path(__file__).parent / "stored"
+DC_LINE = "'D',1,1,10,100\n1,1,20,10\n2,1,20,15\n"
+REASONS = {
+    "currents": "XFRRAT and NXFRAT",
+    "wind": "WMOD and WPF",
+    "converters": "DC converters",
+    "powermodels": "'pd' and 'qd' on buses",
+    "pandapower": "bus 1: voltage limits.*gen 0: p_mw.*dcline 0: direction.*load 0: costs",
+}
+
+
+def misread_net():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, 16, min_vm_pu=0.875, max_vm_pu=[1.125, 1.125, 1.0625, 1.125])
+    pp.create_ext_grid(net, 0)
+    for bus in 1, 3:
+        pp.create_line_from_parameters(net, 0, bus, 1, 0.25, 0.5, 0, 1)
+    pp.create_switch(net, 1, 2, "b")
+    pp.create_gen(net, 3, 2, scaling=0.5, controllable=False)
+    pp.create_load(net, 1, 4, controllable=True, min_p_mw=4, max_p_mw=8, min_q_mvar=1, max_q_mvar=1)
+    ends = {f"{side}_q_{end}_mvar": 0 for side in ("min", "max") for end in ("from", "to")}
+    pp.create_dcline(net, 1, 0, -1, 25, 0, 1, 1, max_p_mw=2, **ends)
+    pp.create_poly_cost(net, 0, "ext_grid", 32)
+    pp.create_poly_cost(net, 0, "load", -16, cp0_eur=8)
+    return net
+
+
+def source(name, folder):
+    if name in ("pandapower", "powermodels"):
+        return misread_net() if name == "pandapower" else with_loads_on_buses()
+    texts = {
+        "currents": RAW.replace("33, 0, 0,", "33, 0, 1,"),
+        "wind": with_wind(2, 0.99),
+        "converters": RAW.replace("TRANSFORMER DATA\n0\n", f"TRANSFORMER DATA\n0\n{DC_LINE}"),
+    }
+    (folder / "grid.raw").write_text(texts[name])
+    return folder / "grid.raw"
+
+
+@pytest.mark.parametrize("name", REASONS)
+def test_a_case_knows_the_network_of_an_earlier_proof(name, tmp_path):
+    subject = subject_of(proof := STORED / f"{name}.certificate")
+    options = vars(ModelOptions.from_record(subject.options))
+    case = gopf.read_case(source(name, tmp_path), **options)
+    earlier, reasons = case.earlier_reading(subject.digest)
+    assert re.search(REASONS[name], reasons)
+    assert check_certificate(earlier.network, proof).holds
+
+    assert case.earlier_reading("0" * 64) is None
+    assert case.with_values(bus=case.tables.bus.values).earlier_reading(subject.digest) is None
