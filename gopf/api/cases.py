@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from gopf.certificate.journal import subject_of
-from gopf.errors import CaseError
+from gopf.certificate.steps import Subject
+from gopf.errors import CaseError, InputError
 from gopf.files import StrPath
 from gopf.formats import read_case
 from gopf.matpower import Case
@@ -22,8 +23,21 @@ def as_case(source: CaseSource, **model: Any) -> Case:
 
 
 def case_of_proof(source: CaseSource, proof: StrPath | None, **model: Any) -> Case:
+    """For resuming, which would carry a misreading of the source into a new result."""
+    subject = None if proof is None else subject_of(proof)
+    case = case_of_subject(source, subject, **model)
+    if subject is None or subject.digest == case.network.digest:
+        return case
+    if (earlier := case.earlier_reading(subject.digest)) is not None:
+        raise InputError(
+            f"{proof}: cannot resume: it was made for an earlier reading of the case ({earlier[1]})"
+        )
+    return case
+
+
+def case_of_subject(source: CaseSource, subject: Subject | None, **model: Any) -> Case:
     """The case as a proof has read it, except where the caller has asked for another reading."""
-    if proof is None or (subject := subject_of(proof)) is None:
+    if subject is None:
         return as_case(source, **model)
     chosen = ModelOptions.from_record(subject.options)
     if isinstance(source, Case):

@@ -43,6 +43,7 @@ class Verdict:
     changed_options: dict[str, Any] = field(default_factory=dict, hash=False)
     solution: dict[str, Any] | None = field(default=None, hash=False)
     gap_reached: bool | None = None
+    earlier_reading: str | None = None
 
 
 def verdict_on(claim: Claim, tree: ProofTree, steps: int) -> Verdict:

@@ -70,6 +70,8 @@ def _of_proof(verdict: "Verdict") -> Iterator[str]:
     shown = f"the optimal cost lies in [{lower}, {upper}"
     shown = "the case is infeasible" if verdict.infeasible else shown
     holds = f"The certificate holds ({verdict.steps} steps){under(verdict.changed_options)}"
+    if verdict.earlier_reading is not None:
+        holds += ", but for an earlier reading of the case, not today's"
     yield f"{holds}: {shown}{caveat(verdict.not_modelled)}."
     yield "The check is rigorous: every rounding error was bounded."
     if exact is not None:

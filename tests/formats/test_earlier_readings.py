@@ -11,6 +11,7 @@ from formats.test_psse import RAW, with_wind
 import gopf
 from gopf.certificate.checker import check_certificate
 from gopf.certificate.journal import subject_of
+from gopf.cli.main import main
 from gopf.options import ModelOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -64,3 +65,20 @@ def test_a_case_knows_the_network_of_an_earlier_proof(name, tmp_path):
 
     assert case.earlier_reading("0" * 64) is None
     assert case.with_values(bus=case.tables.bus.values).earlier_reading(subject.digest) is None
+
+
+@pytest.mark.parametrize("name", REASONS)
+def test_verify_says_that_a_proof_is_for_an_earlier_reading(name, tmp_path):
+    verdict = gopf.verify(source(name, tmp_path), STORED / f"{name}.certificate", gap=0.5)
+    assert (verdict.holds, verdict.gap_reached) == (True, False)
+    assert re.search(REASONS[name], verdict.earlier_reading)
+
+
+def test_such_a_proof_is_not_resumed_and_judges_no_solution(tmp_path, capsys):
+    case, proof = source("wind", tmp_path), STORED / "wind.certificate"
+    with pytest.raises(gopf.InputError, match="cannot resume: it was made for an earlier reading"):
+        gopf.solve(case, resume=proof)
+    options = vars(ModelOptions.from_record(subject_of(proof).options))
+    gopf.solve(case, workers=1, node_limit=0, output=(solved := tmp_path / "x.json"), **options)
+    assert main(["verify", str(case), str(proof), "--solution", str(solved), "--gap", "0.5"]) == 3
+    assert "but for an earlier reading of the case" in capsys.readouterr().out.splitlines()[0]
