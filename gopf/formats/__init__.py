@@ -53,8 +53,10 @@ def _struct(source: Source) -> Struct:
 
 
 def _json_struct(file: File) -> Struct:
+    if not (text := decode(file.data)) or text.isspace():
+        raise CaseError(f"{file.origin}:1: the file is empty")
     try:
-        document: Any = json.loads(decode(file.data))
+        document: Any = json.loads(text)
     except json.JSONDecodeError as error:
         raise CaseError(f"{file.origin}:{error.lineno}: not valid JSON: {error.msg}") from None
     except (RecursionError, ValueError):

@@ -208,7 +208,8 @@ def test_results_of_another_network_are_not_written():
     ("table", "index", "column", "value", "message"),
     [
         ("line", 5, "to_bus", 8, "line 5: its to_bus 8 is not in the bus table"),
-        ("line", 2, "x_ohm_per_km", np.nan, "line 2: BR_X is NaN"),
+        ("line", 2, "x_ohm_per_km", np.nan, "line 2: its x_ohm_per_km is not a finite number"),
+        ("trafo", 0, "vk_percent", np.nan, "trafo 0: its vk_percent is not a finite number"),
         ("load", 0, "p_mw", np.nan, "load 0: its power is not finite"),
         ("gen", 0, "min_p_mw", 90, "gen 0: no value lies between"),
         ("bus", 12, "min_vm_pu", 1.2, "bus 12: no value lies between"),
@@ -247,6 +248,13 @@ def test_a_file_is_the_problem_that_pandapower_reads_from_it(saved):
     case = gopf.read_case(saved)
     assert case.name == "net"
     assert case.network.digest == gopf.read_case(pp.from_json(saved)).network.digest
+
+
+def test_a_file_without_a_frequency_does_not_get_one(saved):
+    document = json.loads(saved.read_text())
+    document["_object"]["f_hz"] = None
+    with pytest.raises(gopf.CaseError, match="f_hz is None, not a positive number"):
+        gopf.read_case(document)
 
 
 def test_a_file_imports_nothing_and_opens_no_other(saved, tmp_path, monkeypatch):

@@ -205,7 +205,7 @@ def test_what_is_assumed_is_warned_of(net, tmp_path):
         assert warned(case, "gen 0: its capability curve is read at its p_mw")
         assert warned(case, "sgen 0: a limit on its power is missing")
         assert warned(case, "bus 3: a voltage limit is missing")
-        assert warned(case, "line 1: max_loading_percent is missing")
+        assert warned(case, "line 1: max_loading_percent or the rated value is missing")
         assert warned(case, "trafo 0: its rated voltages")
         assert warned(case, "controller 0: not run")
 

@@ -19,7 +19,8 @@ def is_net(source: object) -> bool:
 
 def is_saved_net(document: Mapping[str, Any]) -> bool:
     """Whether parsed JSON is from `to_json`, of any version."""
-    return document.get("_class") == "pandapowerNet" or {"bus", "ext_grid"} <= document.keys()
+    is_bare = {"bus", "ext_grid"} <= document.keys() and "baseMVA" not in document
+    return is_bare or document.get("_class") == "pandapowerNet"
 
 
 def struct_of_net(net: Any, name: str = "", origin: str = ORIGIN) -> Struct:

@@ -8,7 +8,7 @@ import numpy as np
 from gopf.formats.pandapower.checks import running
 from gopf.formats.pandapower.conversion import Conversion
 from gopf.formats.pandapower.voltages import NO_LIMITS
-from gopf.matpower.columns import Bus, BusType
+from gopf.matpower.columns import Branch, Bus, BusType
 from gopf.matpower.tables import Element, listed
 
 _OUTPUT_LIMITS = "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"
@@ -82,6 +82,8 @@ def _missing_limits(conversion: Conversion) -> Iterator[str]:
         return [(kind, index) for index in table.index[is_missing]]
 
     units = lacking("dcline", net.dcline.loc[conversion.dc_lines], _DC_LIMITS)
+    grids = conversion.in_use("ext_grid")  # It is usual for them to have no such column at all.
+    units += lacking("ext_grid", grids, [column for column in _OUTPUT_LIMITS if column in grids])
     for kind in "gen", "sgen", "load", "storage":
         table = conversion.in_use(kind)
         units += lacking(kind, table, _OUTPUT_LIMITS[2:])
@@ -91,12 +93,12 @@ def _missing_limits(conversion: Conversion) -> Iterator[str]:
     limits = net.bus.loc[[*conversion.bus_rows]].reindex(columns=[*NO_LIMITS]).astype(float)
     buses = lacking("bus", limits.where(limits != [*NO_LIMITS.values()]), [*NO_LIMITS])
     yield from about(buses, "a voltage limit is missing, so it is 0 or 2 pu, as in runopp")
-    branches, in_use = [], {*conversion.branches}
-    for kind in "line", "trafo", "trafo3w":
-        loading = net[kind].reindex(columns=["max_loading_percent"]).astype(float)
-        branches += lacking(kind, loading.where(loading != 0), [*loading])
-    branches = [element for element in branches if element in in_use]
-    yield from about(branches, "max_loading_percent is missing or 0, so its current has no limit")
+    ratings = np.nan_to_num(conversion.ppci["branch"][:, Branch.RATE_A].real)
+    unrated = [conversion.branches[row] for row in np.flatnonzero(ratings == 0).tolist()]
+    yield from about(
+        [element for element in unrated if element[0] in ("line", "trafo", "trafo3w")],
+        "max_loading_percent or the rated value is missing or 0, so its current has no limit",
+    )
 
 
 def cut_off(conversion: Conversion) -> tuple[str, ...]:

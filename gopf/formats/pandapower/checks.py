@@ -1,5 +1,6 @@
 """What a network must be like before pandapower converts it, which names few faults itself."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,13 @@ _POWERS = {
     "shunt": ("p_mw", "q_mvar"),
 }
 _AT_BUSES = "ext_grid", "gen", "motor", *_POWERS
+_PARAMETERS = {
+    "bus": "vn_kv",
+    "line": "length_km r_ohm_per_km x_ohm_per_km c_nf_per_km parallel",
+    "trafo": "sn_mva vn_hv_kv vn_lv_kv vk_percent vkr_percent pfe_kw i0_percent parallel",
+    "shunt": "step",
+    "motor": "pn_mech_mw loading_percent cos_phi efficiency_percent scaling",
+}
 _FLAGS = {"in_service", "closed", "controllable"}
 
 
@@ -66,6 +74,9 @@ def check(net: Any, origin: str) -> None:
         if len(indices):
             raise CaseError(f"{origin}: {kind} {indices[0]}: {cause}")
 
+    for name in "sn_mva", "f_hz":
+        if not (isinstance(net[name], Real) and 0 < net[name] < np.inf):
+            raise CaseError(f"{origin}: {name} is {ascii(net[name])[:40]}, not a positive number")
     check_flags(net, origin)
     for kind, what in _UNSUPPORTED.items():
         if kind in net:
@@ -80,6 +91,11 @@ def check(net: Any, origin: str) -> None:
         powers = running(net[kind])[[*columns]]
         is_finite = np.isfinite(powers.to_numpy(float)).all(axis=1)
         refuse(kind, powers.index[~is_finite], "its power is not finite")
+    for kind, names in _PARAMETERS.items():
+        table = running(net[kind])
+        for column in names.split() if len(table) else ():
+            is_finite = np.isfinite(table[column].to_numpy(float))
+            refuse(kind, table.index[~is_finite], f"its {column} is not a finite number")
     objects = net["characteristic"].object if "characteristic" in net else ()
     if not any(map(callable, objects)):
         for kind in "trafo", "trafo3w":

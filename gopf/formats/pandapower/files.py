@@ -20,6 +20,8 @@ _TABLE_SETTINGS = ("orient", "dtype", "index_name", "column_name")
 _LEFT_OUT = re.compile(
     r"_.*|.*_geodata|q_capability_(curve_)?characteristic|protection|output_writer"
 )
+_NEEDED = "sn_mva", "f_hz"
+"""Without a value they must not take their defaults."""
 _OLD_COSTS = "polynomial_cost", "piecewise_linear_cost"
 
 
@@ -33,7 +35,9 @@ def net_of(document: Mapping[str, Any], origin: str) -> Any:
             for name, value in entries.items()
             if not _LEFT_OUT.fullmatch(name)
         }
-        safe = {name: value for name, value in plain.items() if value is not None}
+        safe = {
+            name: value for name, value in plain.items() if value is not None or name in _NEEDED
+        }
         if is_wrapped:
             safe = _signed("pandapower.auxiliary", "pandapowerNet", safe)
         net = pandapower.from_json_string(json.dumps(safe), convert=False)
