@@ -84,7 +84,7 @@ class Draft:
             earlier[table][row, column] = value
         given = dialect.revision
         reasons = tuple(dict.fromkeys([*given.reasons, *self._reasons]))
-        revision = Revision(reasons, {**given.tables, **earlier}, given.flow_limit)
+        revision = Revision(reasons, {**given.tables, **earlier})
         dialect = replace(dialect, revision=revision)
         elements = {**self._elements}
         elements |= {"gencost": self._elements["gen"], "dclinecost": self._elements["dcline"]}

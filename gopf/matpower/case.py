@@ -50,16 +50,13 @@ class Case:
         case, and what they read otherwise. The model options are this case's."""
         if self.tables is None or not (revision := self.tables.dialect.revision).reasons:
             return None
-        today = self
+        if digest == self.network.digest:
+            return None
         try:
             earlier = self.with_values(**revision.tables)
-            if self.options.flow_limit == revision.flow_limit:
-                today = self.with_options(flow_limit=self.tables.dialect.options.flow_limit)
         except CaseError:  # Then there was no proof either.
             return None
-        if earlier.network.digest != digest or today.network.digest == digest:
-            return None
-        return earlier, "; ".join(revision.reasons)
+        return (earlier, "; ".join(revision.reasons)) if earlier.network.digest == digest else None
 
 
 def read_case(source: Source, **model: Any) -> Case:
@@ -77,11 +74,8 @@ def build_case(name: str, tables: Tables, options: ModelOptions) -> Case:
     warnings = list(tables.dialect.warnings)
     if not options.dc_lines and (len(tables.dcline) or "dcline" in tables.faults):
         warnings.insert(0, "dcline: DC lines are ignored, as MATPOWER does by default")
-    if tables.dialect.means_current and options.flow_limit == "apparent":
-        warnings.append(
-            "RATE_A limits apparent power, as in MATPOWER, not current, as in pandapower and with"
-            " --flow-limit current"
-        )
+    if tables.dialect.warning_if_apparent and options.flow_limit == "apparent":
+        warnings.append(tables.dialect.warning_if_apparent)
     # Values that overflow or are NaN are refused by row, which says more than NumPy's warning.
     with np.errstate(all="ignore"):
         network = build_network(tables, options, warnings)

@@ -38,6 +38,10 @@ EQUIPMENT = {
     **dict.fromkeys(("busdc_ne", "convdc_ne", "branchdc_ne"), "candidates"),
 }
 """The fields that describe a part of the system, as MATPOWER and PowerModels' family name them."""
+_NOT_CURRENT = (
+    "RATE_A limits apparent power, as in MATPOWER, not current, as in pandapower and with"
+    " --flow-limit current"
+)
 _LABELS = ("bus_name", "gentype", "genfuel")
 _CARRIED = ("areas",)
 _RESULTS = "f success et iterations x mu var lin nle nli qdc nlc cost om order raw objective"
@@ -78,7 +82,9 @@ def extract_tables(struct: Struct) -> Tables:
         faults=faults,
         dialect=replace(
             struct.dialect,
-            means_current=is_pandapower,
+            warning_if_apparent=_NOT_CURRENT
+            if is_pandapower
+            else struct.dialect.warning_if_apparent,
             warnings=tuple(warnings),
             not_modelled=tuple(dict.fromkeys(equipment)),
         ),

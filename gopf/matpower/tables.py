@@ -101,22 +101,21 @@ class Revision:
 
     reasons: tuple[str, ...] = ()
     tables: Mapping[str, Floats] = field(default_factory=dict)
-    flow_limit: str | None = None
-    """Their default, if it was another."""
 
 
 @dataclass(frozen=True)
 class Dialect:
     """How the source's format departs from MATPOWER's.
 
-    `options` are its own defaults. `warnings` and `not_modelled` hold under any options. `fused`
+    `options` are its own defaults. `warnings` and `not_modelled` hold under any options.
+    `warning_if_apparent` is for ratings that are meant as currents and read otherwise. `fused`
     maps each bus that closed switches have merged into another to that one. `labels` is keyed by
     table, row from 0 and column.
     """
 
     options: ModelOptions = field(default_factory=ModelOptions)
     has_power_factor_rule: bool = True
-    means_current: bool = False
+    warning_if_apparent: str = ""
     warnings: tuple[str, ...] = ()
     not_modelled: tuple[str, ...] = ()
     fused: Mapping[int, int] = field(default_factory=dict)

@@ -18,7 +18,6 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 STORED = Path(__file__).parent / "stored"
 DC_LINE = "'D',1,1,10,100\n1,1,20,10\n2,1,20,15\n"
 REASONS = {
-    "currents": "XFRRAT and NXFRAT",
     "wind": "WMOD and WPF",
     "converters": "DC converters",
     "powermodels": "'pd' and 'qd' on buses",
@@ -72,6 +71,21 @@ def test_verify_says_that_a_proof_is_for_an_earlier_reading(name, tmp_path):
     verdict = gopf.verify(source(name, tmp_path), STORED / f"{name}.certificate", gap=0.5)
     assert (verdict.holds, verdict.gap_reached) == (True, False)
     assert re.search(REASONS[name], verdict.earlier_reading)
+
+
+def test_a_proof_with_ratings_in_mva_is_one_under_that_option(tmp_path):
+    """It cannot be told from one that is made today with `--flow-limit apparent`."""
+    verdict = gopf.verify(source("currents", tmp_path), STORED / "currents.certificate")
+    assert (verdict.holds, verdict.changed_options["flow_limit"]) == (True, "apparent")
+    assert any("earlier reading" in warning for warning in verdict.warnings)
+
+
+def test_ratings_of_both_kinds_were_all_currents_under_that_option(tmp_path):
+    path, options = source("currents", tmp_path), {"objective": "generation"}
+    case = gopf.read_case(path, **options)
+    path.write_text(RAW)
+    digest = gopf.read_case(path, flow_limit="current", **options).network.digest
+    assert case.earlier_reading(digest)[1] == "XFRRAT and NXFRAT were not read"
 
 
 def test_such_a_proof_is_not_resumed_and_judges_no_solution(tmp_path, capsys):

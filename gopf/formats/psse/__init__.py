@@ -19,6 +19,10 @@ from gopf.options import ModelOptions
 _HEADER = re.compile(r"(?:\s*+(?:@!|/).*\n)*+\s*0[ \t]*,[ \t]*\d")
 _DC_RANGE = 0.15
 """The share by which `psse2mpc` lets a DC line's flow leave its schedule."""
+_NOT_CURRENT = (
+    "all ratings limit apparent power, as in gopf's earlier reading of such a file, although XFRRAT"
+    " or NXFRAT makes them currents"
+)
 _LEFT_OUT = {
     "VSC line": "VSC lines",
     "multi-terminal DC line": "DC grids",
@@ -49,13 +53,14 @@ def struct_of(text: str, name: str, origin: str) -> Struct:
             f" {'lines' if raw.transformers_by_current else 'transformers'} in MVA"
         )
     earlier = {"branch_extra": np.zeros((len(in_mva), len(BranchExtra)))}
-    revision = Revision(("XFRRAT and NXFRAT were not read",), earlier, "apparent")
+    revision = Revision(("XFRRAT and NXFRAT were not read",), earlier)
     dialect = Dialect(
         ModelOptions(flow_limit, dc_lines=bool(raw.single("DC line"))),
         has_power_factor_rule=False,
         warnings=raw.all_warnings(),
         not_modelled=tuple(left_out),
-        revision=revision if is_current.any() else Revision(),
+        warning_if_apparent=_NOT_CURRENT if is_current.any() else "",
+        revision=revision if in_mva.any() else Revision(),
     )
     return draft.struct(dialect, branch_rated_in_mva=in_mva * 1.0)
 
