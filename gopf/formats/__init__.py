@@ -66,6 +66,11 @@ def _json_struct(file: File) -> Struct:
     if isinstance(document, dict):
         if pandapower.is_saved_net(document):
             return pandapower.struct_of_json(document, file.path.stem, file.origin)
+        if isinstance(bus := document.get("bus"), dict) and bus.get("_module") == "numpy":
+            raise CaseError(
+                f"{file.origin}: it is a PYPOWER case saved by pandapower; load it with"
+                " pandapower.from_json, and pass the dict"
+            )
         if powermodels.is_network(document):
             return powermodels.struct_of(document, file.path.stem, file.origin)
         if "baseMVA" in document:

@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pandapower as pp
 import pytest
-from pandapower.control import ContinuousTapControl
+from pandapower.control import Characteristic, ContinuousTapControl, SplineCharacteristic
 
 import gopf
 from gopf.pandapower import write_results
@@ -208,6 +208,25 @@ def test_what_is_assumed_is_warned_of(net, tmp_path):
         assert warned(case, "line 1: max_loading_percent or the rated value is missing")
         assert warned(case, "trafo 0: its rated voltages")
         assert warned(case, "controller 0: not run")
+
+
+def test_an_impedance_follows_its_tap_in_a_file_too(net, tmp_path):
+    pp.create_transformer(net, 2, pp.create_bus(net, 0.4), "0.4 MVA 20/0.4 kV", tap_pos=1)
+    fixed = gopf.read_case(net).network.branches
+    net.trafo = net.trafo.drop(columns="tap_dependency_table", errors="ignore").assign(
+        tap_dependent_impedance=True,
+        vk_percent_characteristic=SplineCharacteristic(net, [-2, 0, 2], [5, 6, 9]).index,
+        vkr_percent_characteristic=Characteristic(net, [-2, 2], [1, 3]).index,
+    )
+    pp.to_json(net, path := tmp_path / "net.json")
+    branches = gopf.read_case(path).network.branches
+    assert np.hypot(branches.r, branches.x)[2] / np.hypot(fixed.r, fixed.x)[2] == pytest.approx(
+        7.25 / 6, rel=1e-3
+    )
+    assert branches.r[2] / fixed.r[2] == pytest.approx(2.5 / net.trafo.vkr_percent[0], rel=1e-3)
+    path.write_text(path.read_text().replace("SplineCharacteristic", "Own"))
+    with pytest.raises(gopf.CaseError, match="trafo 0: a characteristic of its impedance is"):
+        gopf.read_case(path)
 
 
 def version_1(**more):

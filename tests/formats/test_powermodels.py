@@ -138,12 +138,13 @@ def test_bad_data_gets_its_element_and_cause(tmp_path, kind, index, key, value, 
         ('{"baseMVA": 1, "bus": [{"pd": 1}]}', "before version 0.3, with the components in lists"),
         ('{"baseMVA": 1, "bus": {}, "gencost": {"1": {}}}', "costs in a table 'gencost'"),
         ('{"baseMVA": 1, "bus": {}, "per_unit": "false"}', "'per_unit' must be true or false"),
+        ('{"bus": {"_module": "numpy"}}', "a PYPOWER case saved by pandapower"),
         (" ", "json:1: the file is empty"),
         ('{"status": "optimal"}', "holds no network"),
         ('{"bus":\n{,}}', "json:2: not valid JSON"),
         ("[" * 100_000, "nested too deep|not valid JSON"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_other_json_is_refused(tmp_path, text, message):
     (tmp_path / "grid.json").write_text(text)

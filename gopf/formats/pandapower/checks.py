@@ -96,14 +96,13 @@ def check(net: Any, origin: str) -> None:
         for column in names.split() if len(table) else ():
             is_finite = np.isfinite(table[column].to_numpy(float))
             refuse(kind, table.index[~is_finite], f"its {column} is not a finite number")
-    objects = net["characteristic"].object if "characteristic" in net else ()
-    if not any(map(callable, objects)):
-        for kind in "trafo", "trafo3w":
-            refuse(
-                kind,
-                net[kind].index[is_set(net[kind], "tap_dependent_impedance")],
-                "its tap_dependent_impedance needs objects, which gopf does not build from a file;"
-                " load the file with pandapower.from_json, and pass the net",
-            )
+    objects = net["characteristic"].object if "characteristic" in net else {}
+    known = [index for index, function in objects.items() if callable(function)]
+    for kind in "trafo", "trafo3w":
+        table = net[kind][is_set(net[kind], "tap_dependent_impedance")]
+        used = table.filter(regex="^vk.*_characteristic$").astype(float)
+        is_lost = (used.notna() & ~used.isin(known)).any(axis=1)
+        cause = "a characteristic of its impedance is missing, or of a kind that gopf does not read"
+        refuse(kind, table.index[is_lost], cause)
     if not (len(running(net.ext_grid)) or running(net.gen).slack.astype(bool).any()):
         raise CaseError(f"{origin}: no ext_grid, and no gen with slack=True, is in service")

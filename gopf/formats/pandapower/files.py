@@ -6,11 +6,16 @@ it. So it is only given a copy that has nothing left but tables of plain values.
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandapower
+from pandapower.control.util.characteristic import default_interp1d
 from pandapower.convert_format import convert_format
+from scipy.interpolate import PchipInterpolator
 
 from gopf.errors import CaseError
 from gopf.formats.pandapower.checks import check_flags, fill_controllable
@@ -50,7 +55,38 @@ def net_of(document: Mapping[str, Any], origin: str) -> Any:
         convert_format(net)
         if "in_service" in controllers:
             net["controller"] = controllers
+        _restore_characteristics(net, entries.get("characteristic"))
     return net
+
+
+def _restore_characteristics(net: Any, table: Any) -> None:
+    if _is_table(table) and table.get("orient") == "split" and len(net.get("characteristic", ())):
+        content = _parsed(table["_object"])
+        rows = dict(zip(content["index"], content["data"], strict=True))
+        column = content["columns"].index("object")
+        net.characteristic["object"] = [
+            _function(rows[k][column]) for k in net.characteristic.index
+        ]
+
+
+def _function(saved: Any) -> Callable[[float], Any] | None:
+    """A characteristic, from its numbers. A transformer's impedance may follow its tap by one."""
+    kind = saved.get("_class") if isinstance(saved, dict) else None
+    if kind not in ("Characteristic", "SplineCharacteristic"):
+        return None
+    given = _plain(_parsed(saved["_object"]))
+    with suppress(KeyError, TypeError, ValueError):  # It may be a controller's, and unused.
+        x, y = (np.array(given[name], float) for name in ("x_vals", "y_vals"))
+        if kind == "Characteristic":
+            return partial(np.interp, xp=x, fp=y)
+        settings = given | given.get("kwargs", {})
+        if settings.get("interpolator_kind") == "Pchip":
+            return PchipInterpolator(x, y)
+        chosen = {name: settings[name] for name in ("kind", "fill_value") if name in settings}
+        if isinstance(chosen.get("fill_value"), list):  # below and above, which must be a tuple
+            chosen["fill_value"] = tuple(chosen["fill_value"])
+        return default_interp1d(x, y, **chosen)
+    return None
 
 
 def _refuse_old_costs(net: Any, origin: str) -> None:
