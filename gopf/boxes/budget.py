@@ -8,22 +8,21 @@ price `p >= 0`, a point that costs at most the ceiling has
 and each term on the left is limited by the least values of all others.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gopf.arrays import Floats, Ints, Mask
-from gopf.boxes.outputs import output_limits
+from gopf.boxes.box import Interval
+from gopf.boxes.outputs import UNLIMITED, output_limits, with_output_limits
 from gopf.boxes.voltages import ROOM, ceiling, floor
-from gopf.enclosures import enclosed
+from gopf.enclosures import enclosed, nominal
 from gopf.network import Network
 from gopf.network.enclosed import EnclosedNetwork
 from gopf.network.scaling import merit_order
 
 _PRICES = 9
 """How many are tried."""
-_UNLIMITED = 1e30
 
 
 class Budget(NamedTuple):
@@ -33,7 +32,7 @@ class Budget(NamedTuple):
     currents: Floats
 
 
-class _Curves(NamedTuple):
+class Curves(NamedTuple):
     """`quadratic y^2 + linear y + constant` lies below the cost of `output`, less its price."""
 
     output: Ints
@@ -46,31 +45,36 @@ class _Curves(NamedTuple):
 def least_cost(network: Network) -> float:
     """No dispatch within the generators' limits costs less, whatever the network does."""
     with np.errstate(all="ignore"):
-        return float(floor(enclosed(_least(network, _curves(network, 0.0))).sum()))
+        return float(
+            floor(enclosed(least_values(network, lower_curves(network, _paid(network, 0.0)))).sum())
+        )
 
 
-def within_budget(network: Network, cost_ceiling: float) -> Budget | None:
+def within_budget(network: Network, cost_ceiling: float, edition: int = 1) -> Budget | None:
     """For the feasible points that cost at most the ceiling, which may be infinite; `None` if there
     are none."""
     if cost_ceiling < np.inf and cost_ceiling < least_cost(network):
         return None
     branches, buses, units = network.branches, network.buses, network.generators
-    is_passive = (branches.r >= 0) & (branches.conductance >= 0) & (branches.g_asym >= 0)
-    if not is_passive.all() or branches.r_asym.any() or branches.x_asym.any():
+    if not branches.is_passive.all():
         return Budget(network, np.full(len(branches), np.inf))
     vm = enclosed(np.where(buses.gs < 0, buses.vm_max, buses.vm_min))
     demand = enclosed(floor((enclosed(buses.pd) + enclosed(buses.gs) * vm**2).sum()))
     losses = ceiling(enclosed(units.pg_max).sum() - demand)
-    best: tuple[float, _Curves, Floats, Floats] | None = None
-    for price in _prices(network) if cost_ceiling < np.inf else ():
-        least = _least(network, curves := _curves(network, price))
+    if edition > 1 and len(network.links):
+        losses = np.fmin(losses, ceiling(_most_supplied(network) - demand))
+    best: tuple[float, Curves, Floats, Floats] | None = None
+    for price in trial_prices(network) if cost_ceiling < np.inf else ():
+        least = least_values(network, curves := lower_curves(network, _paid(network, price)))
         spare = ceiling(enclosed(cost_ceiling) - enclosed(price) * demand - enclosed(least).sum())
         if (allowed := float(ceiling(enclosed(spare) / enclosed(price)))) < (
             best[0] if best else np.inf
         ):
             best = allowed, curves, least, spare
     if best is not None:
-        losses, network = np.fmin(losses, best[0]), _narrowed(network, *best[1:])
+        losses, limits = np.fmin(losses, best[0]), ranges_within(network, *best[1:])
+        if (limits.lower <= limits.upper).all():
+            network = with_output_limits(network, limits)
     if losses < 0:
         return None
     squares = enclosed(losses) / enclosed(branches.r)
@@ -92,14 +96,21 @@ def voltages_by_currents(network: EnclosedNetwork, known: Floats, currents: Floa
             return limits
 
 
+def _most_supplied(network: Network) -> Floats:
+    """The two ends of a DC line supply `(1 - gain) pg_fr - loss` together."""
+    links, units = network.links, network.generators
+    sent = np.where(links.gain < 1, units.pg_max[links.fr], units.pg_min[links.fr])
+    lines = (1 - enclosed(links.gain)) * enclosed(np.where(links.gain == 1, 0.0, sent))
+    others = enclosed(units.pg_max[~network.is_terminal])
+    return np.concatenate([others, lines - enclosed(links.loss)]).sum()
+
+
 def _limits(network: Network) -> tuple[Floats, Floats]:
     lower, upper = output_limits(network)
-    return np.where(lower < -_UNLIMITED, -np.inf, lower), np.where(
-        upper > _UNLIMITED, np.inf, upper
-    )
+    return np.where(lower < -UNLIMITED, -np.inf, lower), np.where(upper > UNLIMITED, np.inf, upper)
 
 
-def _prices(network: Network) -> list[float]:
+def trial_prices(network: Network) -> list[float]:
     """Around the marginal cost of the merit order. Any positive ones are valid."""
     costs, count = network.costs, len(network.generators)
     slopes = costs.slopes(np.append(merit_order(network), np.zeros(count)))[:count]
@@ -110,7 +121,11 @@ def _prices(network: Network) -> list[float]:
     return prices[:: len(prices) // _PRICES + 1].tolist()
 
 
-def _curves(network: Network, price: float) -> _Curves:
+def _paid(network: Network, price: float) -> Floats:
+    return np.repeat([price, 0.0], len(network.generators))
+
+
+def lower_curves(network: Network, prices: Floats) -> Curves:
     """One for each piece, and for each output without pieces. A higher polynomial has none."""
     costs = network.costs
     is_plain = ~np.isin(np.arange(len(costs)), costs.piece_output)
@@ -121,14 +136,15 @@ def _curves(network: Network, price: float) -> _Curves:
     )
     is_kept = ~np.isin(output, np.arange(len(costs))[costs.above_quadratic])
     output, slope, intercept = output[is_kept], slope[is_kept], intercept[is_kept]
-    paid, linear = np.where(output < len(network.generators), price, 0.0), costs.linear[output]
-    is_flat = ((slope == 0) & (linear == paid)) | ((linear == 0) & (slope == paid))
+    paid, linear = enclosed(prices)[output], costs.linear[output]
+    exact = np.where(floor(paid) == ceiling(paid), nominal(paid), np.nan)
+    is_flat = ((slope == 0) & (linear == exact)) | ((linear == 0) & (slope == exact))
     constant = enclosed(costs.constant[output]) + enclosed(intercept)
-    net = enclosed(linear) + enclosed(slope) - enclosed(paid)
-    return _Curves(output, enclosed(costs.quadratic[output]), net, constant, is_flat)
+    net = enclosed(linear) + enclosed(slope) - paid
+    return Curves(output, enclosed(costs.quadratic[output]), net, constant, is_flat)
 
 
-def _least(network: Network, curves: _Curves) -> Floats:
+def least_values(network: Network, curves: Curves) -> Floats:
     """For each output: at the vertex, or at a limit from which the curve only rises."""
     output, quadratic, linear, constant, is_flat = curves
     at_vertex = floor(constant - linear**2 / (4 * quadratic))
@@ -146,7 +162,7 @@ def _least(network: Network, curves: _Curves) -> Floats:
     return least
 
 
-def _narrowed(network: Network, curves: _Curves, least: Floats, spare: Floats) -> Network:
+def ranges_within(network: Network, curves: Curves, least: Floats, spare: Floats) -> Interval:
     """Each curve may rise by `spare` above its output's least value."""
     output, quadratic, linear, constant, _ = curves
     room = enclosed(ceiling(enclosed(least[output]) + enclosed(spare) - constant))
@@ -159,8 +175,4 @@ def _narrowed(network: Network, curves: _Curves, least: Floats, spare: Floats) -
     lower, upper = output_limits(network)
     np.fmax.at(lower, output, low)
     np.fmin.at(upper, output, high)
-    if (lower > upper).any():
-        return network
-    (pg_min, qg_min), (pg_max, qg_max) = lower.reshape(2, -1), upper.reshape(2, -1)
-    units = replace(network.generators, pg_min=pg_min, pg_max=pg_max, qg_min=qg_min, qg_max=qg_max)
-    return replace(network, generators=units)
+    return Interval(lower, upper)

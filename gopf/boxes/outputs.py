@@ -1,11 +1,13 @@
 """Finite ranges for the generators' outputs, however the case spells "unlimited"."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from gopf.arrays import Floats, Ints, Mask
 from gopf.boxes.box import Interval
+from gopf.boxes.circulation import without_circulation
 from gopf.boxes.links import terminal_ranges
 from gopf.boxes.voltages import ROOM, ceiling, floor
 from gopf.enclosures import enclosed
@@ -15,6 +17,10 @@ from gopf.network.enclosed import EnclosedNetwork
 
 Opening = Callable[[Network, Interval, Floats], tuple[Mask, Mask]]
 """From the outputs' limits and what their buses can take: the lower and upper ones to replace."""
+UNLIMITED = 1e30
+"""Per unit. A limit beyond this stands for none."""
+_MOST_PASSES = 20
+"""Each carries the limits over one more DC line of a chain."""
 
 
 def beyond_reach(network: Network, limits: Interval, room: Floats) -> tuple[Mask, Mask]:
@@ -34,21 +40,66 @@ def output_limits(network: Network) -> Interval:
     return Interval(np.append(units.pg_min, units.qg_min), np.append(units.pg_max, units.qg_max))
 
 
+def stated_ranges(network: Network) -> Interval:
+    """The case's limits, infinite where they are absurd, and carried over each DC line."""
+    lower, upper = output_limits(network)
+    lower[lower < -UNLIMITED], upper[upper > UNLIMITED] = -np.inf, np.inf
+    if not len(network.links):
+        return Interval(lower, upper)
+    return _through_links(EnclosedNetwork.of(network), Interval(lower, upper))
+
+
+def with_output_limits(network: Network, limits: Interval) -> Network:
+    (pg_min, qg_min), (pg_max, qg_max) = (side.reshape(2, -1) for side in limits)
+    units = replace(network.generators, pg_min=pg_min, pg_max=pg_max, qg_min=qg_min, qg_max=qg_max)
+    return replace(network, generators=units)
+
+
 def output_ranges(
-    network: EnclosedNetwork, vm_max: Floats, opening: Opening, across: Floats | float = np.inf
+    network: EnclosedNetwork,
+    vm_max: Floats,
+    opening: Opening,
+    edition: int,
+    across: Floats | float = np.inf,
 ) -> Interval:
-    """The generators' limits, cut to what the bus can take plus what the others there can give.
+    """Finite ones. `across` limits the voltage across the impedance of each switch."""
+    plain, room = network.plain, _largest_injections(network, vm_max, across)
+    limits = _through_links(network, output_limits(plain))
+    limits = _within_balances(network, limits, room, opening)
+    if edition > 1 and len(plain.links):
+        for _ in range(min(len(plain.links) + 1, _MOST_PASSES)):
+            limits = _through_links(network, without_circulation(plain, limits, room))
+            limits = _within_balances(network, limits, room, opening)
+    if (is_unbounded := np.isinf(limits.lower) | np.isinf(limits.upper)).any():
+        raise CaseError(_why_unbounded(plain, is_unbounded))
+    return limits
+
+
+def _why_unbounded(network: Network, is_unbounded: Mask) -> str:
+    if (is_line := is_unbounded[network.links.fr]).any():
+        return (
+            f"dcline row {network.links.row[is_line][0]}: it can pass unlimited power round a loop "
+            "of DC lines, or between unlimited generators, so no bound can be proved; give it a "
+            "finite PMIN and PMAX"
+        )
+    return (
+        f"{network.generator_name(is_unbounded.argmax() % len(network.generators))}: it can trade "
+        "unlimited power with another generator at its bus, at a different cost, so no bound can "
+        "be proved; give one of them finite limits"
+    )
+
+
+def _within_balances(
+    network: EnclosedNetwork, limits: Interval, bus_room: Floats, opening: Opening
+) -> Interval:
+    """The limits, cut to what the bus can take plus what the others there can give.
 
     At any price, each output has a best value. If one lies above its own and another below, moving
     both towards them costs nothing more. So some optimal point has all on one side, and there no
     output opposes another by more than its best value. One that is not free to move has none.
-
-    `across` limits the voltage across the impedance of each switch.
     """
     plain, balance = network.plain, balance_of_outputs(network)
-    units = plain.generators
-    limits = _through_links(network, output_limits(plain))
-    room = np.tile(_largest_injections(network, vm_max, across), 2)[balance]
+    room = np.tile(bus_room, 2)[balance]
     can_move = _can_move(plain)
     open_below, open_above = (side & can_move for side in opening(plain, limits, room))
     best = np.where(can_move, _best_values(plain, limits, open_below, open_above), np.inf)
@@ -60,14 +111,7 @@ def output_ranges(
 
     lower = np.maximum(limits.lower, -reach(limits.upper, open_above))
     upper = np.minimum(limits.upper, reach(-limits.lower, open_below))
-    lower, upper = _through_links(network, Interval(lower, upper))
-    if (is_unbounded := np.isinf(lower) | np.isinf(upper)).any():
-        raise CaseError(
-            f"{plain.generator_name(is_unbounded.argmax() % len(units))}: it can trade unlimited "
-            "power with another generator at its bus, at a different cost, so no bound can be "
-            "proved; give one of them finite limits"
-        )
-    return Interval(lower, upper)
+    return _through_links(network, Interval(lower, upper))
 
 
 def _through_links(network: EnclosedNetwork, limits: Interval) -> Interval:

@@ -5,9 +5,16 @@ import numpy as np
 from gopf.arrays import Floats, Ints
 from gopf.boxes.box import Box, Interval
 from gopf.boxes.budget import voltages_by_currents, within_budget
-from gopf.boxes.outputs import Opening, beyond_reach, output_ranges
+from gopf.boxes.outputs import (
+    Opening,
+    beyond_reach,
+    output_ranges,
+    stated_ranges,
+    with_output_limits,
+)
+from gopf.boxes.prices import within_prices
 from gopf.boxes.switches import narrowed_across, voltages_across
-from gopf.boxes.voltages import highest_voltages
+from gopf.boxes.voltages import highest_voltages, lowered_voltages
 from gopf.errors import CaseError
 from gopf.network import Network
 from gopf.network.enclosed import EnclosedNetwork
@@ -18,6 +25,7 @@ _LARGEST_ANGLE = 1e6
 """Radians. Up to here, `_HALF_TURN` has more to spare than rounding can take."""
 LARGEST = 1e30
 """Per unit. A relaxation multiplies several such numbers, which must not overflow."""
+_TURNS = 2
 PLAUSIBLE_VOLTAGE = 3.0
 """A higher limit is taken to stand for none, and is lowered if a proof allows it."""
 
@@ -39,10 +47,33 @@ def root_of_proof(network: Network, scaling: Scaling) -> Box:
 def _within_ceiling(network: Network, scaling: Scaling) -> Box | None:
     refuse_absurd_numbers(network)
     with np.errstate(all="ignore"):
-        if (budget := within_budget(network, scaling.cost_ceiling)) is None:
+        if scaling.edition > 1:
+            network = _with_implied_limits(network, scaling)
+        if (budget := within_budget(network, scaling.cost_ceiling, scaling.edition)) is None:
             return None
     narrowed, currents = budget
     return derive_root(narrowed, scaling, PLAUSIBLE_VOLTAGE, beyond_reach, currents)
+
+
+def _with_implied_limits(network: Network, scaling: Scaling) -> Network:
+    """Outputs, voltages, currents and the cost limit each other, so their rules take turns."""
+    network = with_output_limits(network, stated_ranges(network))
+    has_ceiling, vm_max = scaling.cost_ceiling < np.inf, network.buses.vm_max
+    is_entangled = has_ceiling or len(network.links) or (vm_max > PLAUSIBLE_VOLTAGE).any()
+    for _ in range(_TURNS if is_entangled else 0):
+        if has_ceiling:
+            network = within_prices(network, vm_max, scaling.cost_ceiling)
+        if (budget := within_budget(network, scaling.cost_ceiling, scaling.edition)) is None:
+            break
+        network, currents = budget
+        try:
+            box = derive_root(network, scaling, PLAUSIBLE_VOLTAGE, beyond_reach, currents)
+        except CaseError:
+            break
+        if box.is_empty:
+            break
+        network, vm_max = with_output_limits(network, box.output), box.vm.upper
+    return network
 
 
 def derive_root(
@@ -61,13 +92,17 @@ def derive_root(
         if currents is not None and (is_open := vm_max > plausible_voltage).any():
             reached = voltages_by_currents(enclosed, np.where(is_open, np.inf, vm_max), currents)
             vm_max = np.where(is_open, np.minimum(vm_max, reached), vm_max)
-        vm = Interval(buses.vm_min, highest_voltages(enclosed, plausible_voltage, vm_max))
+        vm_max = highest_voltages(enclosed, plausible_voltage, vm_max)
+        if scaling.edition > 1:
+            vm_max = lowered_voltages(enclosed, plausible_voltage, vm_max)
+        vm = Interval(buses.vm_min, vm_max)
         _refuse("bus", buses.id, "Vmax", vm.upper, LARGEST)
         drop = Interval(np.full(len(network.pairs), -1.0), np.full(len(network.pairs), 1.0))
-        box = Box.of(vm, angle_ranges(network), drop, output_ranges(enclosed, vm.upper, opening))
+        output = output_ranges(enclosed, vm.upper, opening, scaling.edition)
+        box = Box.of(vm, angle_ranges(network), drop, output)
         if (is_switch := scaling.switches(network)).any() and not box.is_empty:
-            across = voltages_across(enclosed, box, is_switch, currents)
-            output = output_ranges(enclosed, vm.upper, opening, across)
+            across = voltages_across(enclosed, box, is_switch, currents, scaling.edition)
+            output = output_ranges(enclosed, vm.upper, opening, scaling.edition, across)
             box = narrowed_across(enclosed, Box.of(vm, box.angle, drop, output), across)
     largest = np.abs(box.output).max(axis=0) * (box.output.width >= 0)
     _refuse("gen row", np.tile(network.generators.row, 2), "a limit", largest, LARGEST)

@@ -2,42 +2,100 @@
 
 import numpy as np
 
-from gopf.arrays import Floats, Mask
+from gopf.arrays import Floats, Ints, Mask
 from gopf.boxes.box import Box, Interval, Kind
 from gopf.boxes.outputs import sum_of_others
 from gopf.boxes.voltages import ceiling
-from gopf.enclosures import enclosed, nominal
+from gopf.enclosures import enclosed, exactly, nominal, pi_like
 from gopf.envelopes.arcs import keep_on_arc
+from gopf.network import Network
 from gopf.network.enclosed import EnclosedNetwork
 from gopf.network.graph import components
+from gopf.network.scaling import Scaling
 
 _LONGEST_CHAIN = 50
 
 
+def largest_differences(network: Network, box: Box, branch: Ints) -> Floats:
+    """The voltage across a branch's impedance, over the larger magnitude at its ends, is at most
+    the norm of angle and drop behind the ratio."""
+    pairs, branches = network.pairs, network.branches
+    pair, is_opposed = pairs.of_branch[branch], pairs.is_opposed[branch]
+    angles, drops = (side.at(pair).negated(is_opposed) for side in (box.angle, box.drop))
+    turns = np.round(nominal(angles.middle - branches.shift[branch]) / (2 * np.pi))
+    centre = branches.shift[branch] + 2 * pi_like(angles.lower) * exactly(turns, angles.lower)
+    angle = np.maximum(*(np.abs(end - centre) for end in angles))
+    drop = np.maximum(*(np.abs(drop_behind(end, branches.tap[branch])) for end in drops))
+    return np.sqrt(np.minimum(angle**2 + drop**2, 4.0))
+
+
+def differences_by_currents(network: Network, box: Box, scaling: Scaling) -> Floats:
+    """A limit on that share and on the angle, from the currents that the box lets reach a switch.
+
+    Unlike an interval of the box, it can be far narrower than a solver's tolerance. It is at least
+    2 where nothing is known.
+    """
+    branches, vm = (exact := EnclosedNetwork.of(network)).branches, box.enclosed().vm
+    least, most = (np.maximum(v[branches.bus_fr] / branches.tap, v[branches.bus_to]) for v in vm)
+    with np.errstate(all="ignore"):
+        across = most * largest_differences(exact, box.enclosed(), np.arange(len(branches)))
+        currents = ceiling(across / np.abs(branches.r + 1j * branches.x))
+        across = voltages_across(exact, box, scaling.switches(network), currents, scaling.edition)
+        share = ceiling(1.01 * enclosed(across) / least)
+    # Up to here, the arcsine is within that hundredth of its argument.
+    return np.where(share < 0.1, share, 4.0)
+
+
 def voltages_across(
-    network: EnclosedNetwork, box: Box, is_switch: Mask, currents: Floats | None
+    network: EnclosedNetwork, box: Box, is_switch: Mask, currents: Floats | None, edition: int
 ) -> Floats:
     """A limit on the voltage across each switch's impedance; infinite for other branches."""
     branches, is_transformer = network.branches, network.plain.branches.is_transformer
     limits = np.full(len(branches), np.inf) if currents is None else currents
-    if (is_switch & is_transformer).any():
-        limits = _currents_along_chains(network, box, is_switch, limits)
+    known = np.full(len(branches), np.inf)
+    if edition > 1:
+        limits = np.fmin(limits, _rated_currents(network, box))
+        known = np.where(network.plain.branches.is_simple, limits, np.inf)
+        sent = _largest_currents(network, box.enclosed(), is_switch, known)
+        limits = np.fmin(limits, _currents_of_pairs(network, is_switch, sent, limits))
+    elif (is_switch & is_transformer).any():
+        sent = _largest_currents(network, box.enclosed(), is_switch, known)
+        limits = _currents_along_chains(network, is_switch, sent, limits)
     across = ceiling(np.abs(branches.r + 1j * branches.x) * enclosed(limits))
-    across = np.fmin(across, _across_in_groups(network, box, is_switch & ~is_transformer))
+    across = np.fmin(across, _across_in_groups(network, box, is_switch & ~is_transformer, known))
     return np.where(is_switch, across, np.inf)
 
 
+def _rated_currents(network: EnclosedNetwork, box: Box) -> Floats:
+    """What its rating lets through a simple branch's impedance, seen from its to end."""
+    branches, vm = network.branches, box.enclosed().vm.at(network.branches.bus_to)
+    rated = np.minimum(ceiling(branches.rate / vm.lower), network.plain.branches.current_rate)
+    return ceiling(enclosed(rated) + np.abs(branches.charging) * vm.upper)
+
+
+def _currents_of_pairs(
+    network: EnclosedNetwork, is_switch: Mask, sent: Floats, limits: Floats
+) -> Floats:
+    """Parallel switches with `r, x >= 0` count as one, since none carries more than their sum."""
+    branches, pair = network.plain.branches, network.plain.pairs.of_branch
+    opposes = np.bincount(pair, is_switch & ((branches.r < 0) | (branches.x < 0)))[pair] > 0
+    which = np.flatnonzero(is_switch & ~opposes)
+    _, first, place = np.unique(pair[which], return_index=True, return_inverse=True)
+    leader = np.arange(len(branches))
+    leader[which] = which[first][place]
+    together = ceiling(np.bincount(leader, enclosed(limits), len(leader)))
+    leads = is_switch & (leader == np.arange(len(leader)))
+    return _currents_along_chains(network, leads, sent, together)[leader]
+
+
 def _currents_along_chains(
-    network: EnclosedNetwork, box: Box, is_switch: Mask, limits: Floats
+    network: EnclosedNetwork, is_switch: Mask, sent: Floats, limits: Floats
 ) -> Floats:
     """A switch carries no more than one of its buses and the other switches there can send."""
     branches = network.plain.branches
     bus = np.append(branches.bus_fr[is_switch], branches.bus_to[is_switch])
     ratio = enclosed(np.append(branches.tap[is_switch], np.ones(is_switch.sum())))
-    own, series = (
-        enclosed(_largest_currents(network, box.enclosed(), is_switch)[bus]),
-        limits.copy(),
-    )
+    own, series = enclosed(sent[bus]), limits.copy()
     for _ in range(min(int(is_switch.sum()), _LONGEST_CHAIN)):
         others = sum_of_others(bus, ceiling(enclosed(np.tile(series[is_switch], 2)) / ratio))
         at_ends = ceiling((own + enclosed(others)) * ratio).reshape(2, -1)
@@ -45,7 +103,7 @@ def _currents_along_chains(
     return series
 
 
-def _across_in_groups(network: EnclosedNetwork, box: Box, is_switch: Mask) -> Floats:
+def _across_in_groups(network: EnclosedNetwork, box: Box, is_switch: Mask, known: Floats) -> Floats:
     """`|V_fr - V_to|` of switches without a ratio, even in a loop.
 
     Let currents `J_i` enter a connected group whose impedances have `r, x >= 0`, and let
@@ -56,7 +114,7 @@ def _across_in_groups(network: EnclosedNetwork, box: Box, is_switch: Mask) -> Fl
     branches, count = network.plain.branches, len(network.buses)
     is_switch = is_switch & (branches.r >= 0) & (branches.x >= 0)
     group = components(count, branches.bus_fr[is_switch], branches.bus_to[is_switch])
-    current = _largest_currents(network, box.enclosed(), is_switch)
+    current = _largest_currents(network, box.enclosed(), is_switch, known)
     order = np.lexsort((-current, group))
     current[order[np.unique(group[order], return_index=True)[1]]] = 0.0
     impedance, owner = np.abs(network.branches.r + 1j * network.branches.x), group[branches.bus_fr]
@@ -88,8 +146,11 @@ def drop_behind(drop: Floats, tap: Floats, power: int = 1) -> Floats:
     return np.where(nominal(tap) == 1, drop, (drop - own) / (1 - drop * own))
 
 
-def _largest_currents(network: EnclosedNetwork, box: Box, is_switch: Mask) -> Floats:
-    """A limit on the current that each bus can send into the series impedances of its switches."""
+def _largest_currents(network: EnclosedNetwork, box: Box, is_switch: Mask, known: Floats) -> Floats:
+    """A limit on the current that each bus can send into the series impedances of its switches.
+
+    `known` limits the series currents of the other branches.
+    """
     buses, branches, vm = network.buses, network.branches, box.vm
     y, count = branches.admittances, len(buses)
     output = np.maximum(np.abs(box.output.lower), np.abs(box.output.upper))
@@ -102,7 +163,9 @@ def _largest_currents(network: EnclosedNetwork, box: Box, is_switch: Mask) -> Fl
     ):
         flow = ceiling(np.abs(own) * vm.upper[near] + np.abs(mutual) * vm.upper[far])
         flow = np.minimum(flow, network.plain.branches.current_rate)
-        flow = enclosed(np.minimum(flow, ceiling(branches.rate / vm.lower[near])))
+        flow = np.minimum(flow, ceiling(branches.rate / vm.lower[near]))
         charging = np.abs(branches.charging) * vm.upper[near] / np.minimum(branches.tap, 1.0) ** 2
+        by_series = ceiling(enclosed(known) / np.minimum(branches.tap, 1.0) + charging)
+        flow = enclosed(np.minimum(flow, by_series))
         total = total + np.bincount(near, np.where(is_switch, charging, flow), count)
     return ceiling(total)

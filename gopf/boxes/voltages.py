@@ -15,6 +15,7 @@ ROOM = 1 + 1e-9
 """Derived limits are widened by this factor, so that no feasible point lies right on one."""
 _LARGEST_GROUP = 3000
 """Buses, whose admittance matrix is inverted."""
+_MOST_PASSES = 20
 
 
 def highest_voltages(network: EnclosedNetwork, plausible: float, given: Floats) -> Floats:
@@ -32,6 +33,19 @@ def highest_voltages(network: EnclosedNetwork, plausible: float, given: Floats) 
                     "from its neighbours, so no bound can be proved; give it a finite Vmax"
                 )
             known = np.where(given == least, np.minimum(given, known), known)
+    return known
+
+
+def lowered_voltages(network: EnclosedNetwork, plausible: float, known: Floats) -> Floats:
+    """The first rule that gives a limit may rest on a huge one of a generator. Here all compete."""
+    is_open = network.plain.buses.vm_max > plausible
+    for _ in range(_MOST_PASSES):
+        if not (is_open & (known > plausible)).any():
+            break
+        least = np.fmin.reduce([rule(network, known) for rule in (_ratings, _one_balance)])
+        before, known = known, np.where(is_open, np.fmin(known, least * ROOM), known)
+        if (known > before / 2).all():
+            break
     return known
 
 

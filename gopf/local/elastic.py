@@ -11,13 +11,15 @@ from gopf.local.interrupts import deferred_interrupts
 from gopf.local.model import PolarModel
 from gopf.local.multipliers import multipliers_at
 from gopf.local.scaling import Scaling
-from gopf.local.solver import MAX_ITERATIONS, OPTIONS, switches_of
+from gopf.local.solver import MAX_ITERATIONS, options_for, switches_of
 from gopf.local.sparsity import Sparsity
 from gopf.network import OperatingPoint
 from gopf.network.limits import Limit, Limits
 
-_OPTIONS = OPTIONS | {"max_iter": MAX_ITERATIONS, "compl_inf_tol": 1e-9, "acceptable_iter": 8}
+_OPTIONS = {"max_iter": MAX_ITERATIONS, "compl_inf_tol": 1e-9, "acceptable_iter": 8}
 _OPTIONS |= {"acceptable_compl_inf_tol": 1e-7}
+_DETOUR = 0.1
+"""Per unit. An iterate's voltage stays so near to what its limit can give."""
 
 
 class Give(NamedTuple):
@@ -37,7 +39,8 @@ def solve_elastic(
         model = PolarModel(network, switches_of(network))
         elastic = _Elastic(model, limits, give)
         problem, first = elastic.problem(start)
-        z, y = run_ipopt(problem, first, _OPTIONS, lambda: interrupted() or should_stop())
+        options = options_for(network) | _OPTIONS
+        z, y = run_ipopt(problem, first, options, lambda: interrupted() or should_stop())
         x, y = z[: model.variables.count], y[: len(model.lower)]
         return model.point(x, y, multipliers_at(model, x, y, only_binding=False))
 
@@ -80,7 +83,11 @@ class _Elastic:
         _, ranges, rows, _ = self._scaling.problem(self._scaling.opened, x)
         own = [part[bounded] for part in ranges]
         lower, upper = ranges.lower.copy(), ranges.upper.copy()
-        lower[bounded], upper[bounded], lower[at.vm] = -np.inf, np.inf, 0.0
+        lower[bounded], upper[bounded] = -np.inf, np.inf
+        # The rows hold the voltages only in the end, and a switch makes much of any detour.
+        below, above = (give.room[self._limits.span(kind)] for kind in (Limit.VMIN, Limit.VMAX))
+        lower[at.vm] = np.maximum(ranges.lower[at.vm] - below - _DETOUR, 0.0)
+        upper[at.vm] = ranges.upper[at.vm] + above + _DETOUR
         room, unit = give.room[self._entries], give.unit[self._entries]
         slacks = np.clip(self._limits.excess(start)[self._entries], 0.0, room)
         variables = map(np.append, (lower, upper, ranges.unit), (np.zeros(len(room)), room, unit))

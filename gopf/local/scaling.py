@@ -13,6 +13,8 @@ _DAMPING = 1e-8
 """The least curvature of the scaled cost in an unlimited output."""
 _HIGHEST_VOLTAGE = 1e3
 """A higher limit stands for none."""
+_REIN = 10.0
+"""Times the case's power: as far as an output may go where `reined` holds it."""
 
 
 class Scaling:
@@ -31,6 +33,10 @@ class Scaling:
         lower = np.where((at.lower < -self._far) & (at.upper > -self._far), -np.inf, at.lower)
         upper = np.where((at.upper > self._far) & (at.lower < self._far), np.inf, at.upper)
         self.opened = Ranges(lower, upper, unit)
+        # Across a switch, power circles so cheaply that Ipopt follows it until rounding takes over.
+        near = np.full(at.count, np.inf)
+        near[at.outputs] = _REIN * network.scaling.power
+        self.reined = Ranges(np.clip(-near, lower, upper), np.clip(near, lower, upper), unit)
         # Two unlimited generators at one bus can trade freely, and would drift apart without end.
         model.damping[np.isinf(upper - lower)[at.outputs]] = _DAMPING * self._cost_unit / power**2
 

@@ -11,7 +11,7 @@ from gopf.local.lazy import run_lazily
 from gopf.local.model import PolarModel
 from gopf.local.multipliers import multipliers_at
 from gopf.local.scaling import Scaling
-from gopf.local.units import typical_power
+from gopf.local.units import reach, typical_power
 from gopf.network import Network, OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, max_violation
 
@@ -25,6 +25,8 @@ COMPLEMENTARITY_TOLERANCE = 1e-7
 SWITCH_ADMITTANCE = 3e5
 """A branch counts as a switch from so many times the typical power."""
 
+_SLACK_MOVE = float(np.finfo(float).eps) ** 0.75
+"""Ipopt's default for how far it moves a limit that an iterate has come too near."""
 _NO_LIMIT = 1e300
 OPTIONS: dict[str, str | int | float] = {
     "print_level": 0,
@@ -59,6 +61,19 @@ def switches_of(network: Network) -> Mask:
     return (admittance > SWITCH_ADMITTANCE * typical_power(network)) & network.branches.is_simple
 
 
+def options_for(network: Network) -> dict[str, str | int | float]:
+    """Across a stiff branch, an angle or voltage limit that moves by a hair buys real power."""
+    stiffest = float(network.pairs.admittance.max(initial=1.0))
+    return OPTIONS | {"slack_move": min(_SLACK_MOVE, CONSTRAINT_TOLERANCE / stiffest)}
+
+
+def _can_circle(network: Network) -> bool:
+    """Whether two outputs are as good as unlimited, with a switch that may lie between them."""
+    units, far = network.generators, reach(network) / 100
+    is_open = np.max([units.pg_max, -units.pg_min, units.qg_max, -units.qg_min], axis=0) > far
+    return bool(is_open.sum() > 1 and network.scaling.switches(network).any())
+
+
 class LocalSolver:
     """Finds locally optimal points of one network, from any number of starts."""
 
@@ -69,6 +84,8 @@ class LocalSolver:
             # A loop of switches leaves their currents almost open; the plain model may then do.
             choices = [is_switch, None] if is_switch.any() else [None]
             self._formulations = [_Formulation(PolarModel(network, which)) for which in choices]
+            if _can_circle(network):
+                self._formulations.append(_Formulation(PolarModel(network, is_switch), True))
 
     def solve(
         self,
@@ -100,11 +117,13 @@ class LocalSolver:
 
 
 class _Formulation:
-    def __init__(self, model: PolarModel) -> None:
-        self._model, self._scaling = model, Scaling(model)
+    def __init__(self, model: PolarModel, is_reined: bool = False) -> None:
+        self._model, self._scaling = model, (scaling := Scaling(model))
+        self._ranges = [scaling.reined] if is_reined else [scaling.opened, scaling.given]
         slack = COMPLEMENTARITY_TOLERANCE * self._scaling.power * self._scaling.price
         slack = float(np.clip(slack, 1 / _NO_LIMIT, _NO_LIMIT))
-        self._options = OPTIONS | {"compl_inf_tol": slack, "acceptable_compl_inf_tol": slack}
+        self._options = options_for(model.network)
+        self._options |= {"compl_inf_tol": slack, "acceptable_compl_inf_tol": slack}
 
     def points(
         self, start: OperatingPoint, should_stop: Callable[[], bool], budget: Options
@@ -115,7 +134,7 @@ class _Formulation:
         first = model.variables.pack(start)
         if not np.isfinite(first).all():
             return []
-        for ranges in (scaling.opened, scaling.given):
+        for ranges in self._ranges:
             x, multipliers = run_lazily(scaling, ranges, first, options, should_stop)
             if not scaling.far_limits_matter(x):
                 break

@@ -73,6 +73,13 @@ class Branches(Table):
         return np.asarray(~np.any([nominal(column) for column in beyond], axis=0))
 
     @cached_property
+    def is_passive(self) -> Mask:
+        """The branches that cannot generate active power."""
+        is_reciprocal = (nominal(self.r_asym) == 0) & (nominal(self.x_asym) == 0)
+        least = np.min([nominal(part) for part in (self.r, self.conductance, self.g_asym)], axis=0)
+        return np.asarray(is_reciprocal & (least >= 0))
+
+    @cached_property
     def is_transformer(self) -> Mask:
         return (nominal(self.tap) != 1) | (nominal(self.shift) != 0)
 

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _SWITCH_FROM = 2e3
 """Times the case's power. The voltage across such an admittance drowns in a solver's tolerance."""
 _UNLIMITED = 1e30
+EDITION = 2
+"""Of the root box and of the rows that every relaxation has. Stored proofs keep theirs."""
 
 
 @dataclass(frozen=True)
@@ -25,32 +27,50 @@ class Scaling:
     `power` is about what the network carries, and a branch whose admittance exceeds
     `switch_admittance` is written as a closed switch. Both are in per unit. The root box need only
     hold the points that cost at most `cost_ceiling`, so a proof on it shows no more than that.
+
+    `edition` is 1 in the proofs that do not record it. Edition 2 follows DC lines, costs above
+    degree 2 and branches that may gain power in the root box, scales a square whose output is far
+    from zero, and lets equal transformers in parallel be switches.
     """
 
     power: float
     switch_admittance: float
     cost_ceiling: float = np.inf
+    edition: int = 1
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.edition <= EDITION:
+            raise ValueError(f"there is no edition {self.edition} of the rows")
 
     @staticmethod
     def of(network: Network) -> Scaling:
-        buses, branches = network.buses, network.branches
+        buses, branches, units = network.buses, network.branches, network.generators
         with np.errstate(all="ignore"):
             fixed = np.hypot(buses.pd, buses.qd).sum() + np.hypot(buses.gs, buses.bs).sum()
+            ranges = (units.pg_min, units.pg_max), (units.qg_min, units.qg_max)
+            forced = np.hypot(*(np.clip(0.0, *limits) for limits in ranges)).sum()
             traded = np.maximum(merit_order(network), 0).sum()
             capacity = np.inf
             if len(branches):
                 y = np.abs(branches.admittances.ft)
                 rates = branches.rate, branches.current_rate, branches.active_rate
                 capacity = np.min([*rates, y], axis=0).clip(max=np.median(y)).sum()
-            power = float(np.clip(max(fixed, min(traded, capacity)) or 1.0, 1e-9, _UNLIMITED))
-        return Scaling(power, _SWITCH_FROM * power)
+            power = float(
+                np.clip(max(fixed, min(max(traded, forced), capacity)) or 1.0, 1e-9, _UNLIMITED)
+            )
+        return Scaling(power, _SWITCH_FROM * power, edition=EDITION)
 
     def switches(self, network: Network) -> Mask:
-        """The branches that are written as switches. A transformer must be its pair's only one."""
-        branches, pair = network.plain.branches, network.plain.pairs.of_branch
+        """The branches that are written as switches. Those of one pair all have the same ratio."""
+        branches, pairs = network.plain.branches, network.plain.pairs
+        pair = pairs.of_branch
         is_stiff = np.hypot(branches.r, branches.x) * self.switch_admittance < 1
-        is_alone = np.bincount(pair, is_stiff)[pair] == 1
-        return is_stiff & branches.is_simple & (is_alone | ~branches.is_transformer)
+        agrees = np.bincount(pair, is_stiff)[pair] == 1
+        if self.edition > 1 and (is_stiff & ~agrees).any():
+            ratios = np.column_stack([pair, pairs.is_opposed, branches.tap, branches.shift])
+            different = np.unique(ratios[is_stiff], axis=0)[:, 0].astype(int)
+            agrees = np.bincount(different, minlength=len(pairs))[pair] == 1
+        return is_stiff & branches.is_simple & (agrees | ~branches.is_transformer)
 
 
 def merit_order(network: Network) -> Floats:

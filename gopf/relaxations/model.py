@@ -14,7 +14,7 @@ from gopf.enclosures import is_enclosed, padded
 from gopf.envelopes.arcs import cosine_range, product_range, sine_range
 from gopf.network import Network, OperatingPoint
 from gopf.network.scaling import Scaling
-from gopf.relaxations.switches import switch_flows
+from gopf.relaxations.switches import Switches, switch_flows
 
 _ROOM = 1e-12
 """Added to each side of a plain range that is computed, against rounding."""
@@ -102,7 +102,12 @@ class Model(ProgramBuilder):
         flow = ends.own.conj() * self.w[ends.bus] + ends.mutual.conj() * self._end_products
         if not is_switch.any():
             return flow
-        return _merged(is_switch, switch_flows(self), flow[~is_switch])
+        return _merged(is_switch, self.switches.flow, flow[~is_switch])
+
+    @cached_property
+    def switches(self) -> Switches:
+        """The variables of the closed switches, if there are any."""
+        return switch_flows(self)
 
     @cached_property
     def squared_current(self) -> Affine:

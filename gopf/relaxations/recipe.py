@@ -9,7 +9,7 @@ from gopf.boxes import Box
 from gopf.conic import ConicProgram
 from gopf.network import Network
 from gopf.relaxations.blocks import Blocks
-from gopf.relaxations.families import cones, currents, cuts, dispatch, hulls, trigonometric
+from gopf.relaxations.families import cones, currents, cuts, dispatch, hulls, loops, trigonometric
 from gopf.relaxations.model import Model
 
 
@@ -50,6 +50,7 @@ FAMILIES: dict[str, tuple[Callable[..., None], *tuple[str, ...]]] = {
     "reference_angles": (cuts.reference_angles,),
     "drop_cuts": (cuts.drop_cuts,),
     "angle_links": (cuts.angle_links,),
+    "switch_loops": (loops.switch_loops,),
     "branch_losses": (dispatch.branch_losses,),
     "current_limits": (currents.current_limits,),
     "branch_current_cuts": (currents.branch_current_cuts,),

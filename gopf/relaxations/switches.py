@@ -6,14 +6,14 @@ resolve.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from gopf.arrays import Floats, Ints
-from gopf.boxes.switches import drop_behind
+from gopf.boxes.switches import differences_by_currents, largest_differences
 from gopf.conic import Affine
-from gopf.enclosures import chosen, nominal, padded, pi_like
+from gopf.enclosures import chosen, nominal, padded
 
 if TYPE_CHECKING:
     from gopf.relaxations.model import Model
@@ -23,8 +23,21 @@ _ROUNDING = 1e-14
 """Radians by which a plain angle may be off."""
 
 
-def switch_flows(model: Model) -> Affine:
-    """The power that enters the switches among `model.ends`: the branch flow model, on any box.
+class Switches(NamedTuple):
+    """`flow` enters the switches among the model's `ends`. The rest has one entry for each pair:
+    its first `branch`, that one's `u` and `s`, the larger of `|U|` and `|V_to|` in the box, and the
+    `spread` that limits `|D|` as a share of that, and the angle between the two."""
+
+    flow: Affine
+    branch: Ints
+    near: Affine
+    through: Affine
+    highest_vm: Floats
+    spread: Floats
+
+
+def switch_flows(model: Model) -> Switches:
+    """The branch flow model, on any box.
 
     With `U = V_fr / ratio`, `u = |U|^2` and `D = U - V_to`, the variables are `s = U conj(D)` and
     `l = |D|^2`, in units of the largest `|D|` in the box. Then `W / ratio = u - s`,
@@ -38,7 +51,11 @@ def switch_flows(model: Model) -> Affine:
     fr, to, tap = branches.bus_fr[first], branches.bus_to[first], branches.tap[first]
 
     vm = np.maximum(model.box.vm.upper[fr] / tap, model.box.vm.upper[to])
-    largest = vm * _largest_difference(model, first)
+    spread = largest_differences(network, model.box, first)
+    if model.scaling.edition > 1:
+        by_currents = differences_by_currents(network.plain, model.box.plain(), model.scaling)
+        spread = np.minimum(spread, model.exact(by_currents[first]))
+    largest = vm * spread
     unit = chosen(np.maximum(largest, _LEAST_UNIT))
     _, reach = padded(largest, largest / unit, 1e-12)
     real, imag = (
@@ -59,21 +76,8 @@ def switch_flows(model: Model) -> Affine:
     side = place + len(first) * (bus != fr[place])
     across = Affine.concatenate([through, loss - through])[side]
     charging = 0.5j * branches.charging[branch] * Affine.concatenate([u, model.w[to]])[side]
-    return across / (branches.r - 1j * branches.x)[branch] - charging
-
-
-def _largest_difference(model: Model, branch: Ints) -> Floats:
-    """`|D|` over the larger magnitude is at most the norm of angle and drop behind the ratio."""
-    pairs, branches = model.network.pairs, model.network.branches
-    pair, is_opposed = pairs.of_branch[branch], pairs.is_opposed[branch]
-    angles, drops = (
-        side.at(pair).negated(is_opposed) for side in (model.box.angle, model.box.drop)
-    )
-    turns = np.round(nominal(angles.middle - branches.shift[branch]) / (2 * np.pi))
-    centre = branches.shift[branch] + 2 * pi_like(angles.lower) * model.exact(turns)
-    angle = np.maximum(*(np.abs(end - centre) for end in angles))
-    drop = np.maximum(*(np.abs(drop_behind(end, branches.tap[branch])) for end in drops))
-    return np.sqrt(np.minimum(angle**2 + drop**2, 4.0))
+    flow = across / (branches.r - 1j * branches.x)[branch] - charging
+    return Switches(flow, first, u, through, vm, spread)
 
 
 def _hold_references(model: Model, branch: Ints, product: Affine, unit: Floats) -> None:

@@ -7,7 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from gopf.boxes import Interval
 from gopf.boxes.budget import least_cost
+from gopf.boxes.outputs import output_limits
 from gopf.boxes.root import PLAUSIBLE_VOLTAGE, refuse_absurd_numbers, root_of_proof
 from gopf.errors import CaseError
 from gopf.local import file_start, flat_start, random_start
@@ -19,6 +21,8 @@ from gopf.tasks.scale import scale_of
 
 _HUGE = 1e4
 """An output's range from so many times the case's power drowns what matters in a solver's error."""
+_WIDE = 100
+"""From so many times that power, a steep cost or a trade between generators is badly scaled."""
 _MARGIN = 1e-3
 """Of the cost. The point is only feasible within a tolerance, so the optimum may lie above it."""
 _RANDOM_STARTS = 3
@@ -46,11 +50,23 @@ def root_scaling(
 
 def _is_too_open(network: Network) -> bool:
     has_switches = network.scaling.switches(network).any()
-    if (network.buses.vm_max <= PLAUSIBLE_VOLTAGE).all() and not has_switches:
+    is_plausible = (network.buses.vm_max <= PLAUSIBLE_VOLTAGE).all()
+    if is_plausible and not has_switches and not _trades_widely(network, output_limits(network)):
         return False
     refuse_absurd_numbers(network)
     with suppress(CaseError):
         box = root_of_proof(network, network.scaling)
-        is_huge = box.output.width > _HUGE * network.scaling.power
-        return bool(is_huge.any() or (box.vm.upper > PLAUSIBLE_VOLTAGE).any())
+        if _trades_widely(network, box.output) or (box.vm.upper > PLAUSIBLE_VOLTAGE).any():
+            return True
+        is_huge = (box.output.width > _HUGE * network.scaling.power).any()
+        return bool(is_huge and (has_switches or not is_plausible))
     return True
+
+
+def _trades_widely(network: Network, ranges: Interval) -> bool:
+    """A lone wide output is held by the balance of the whole network, unless its cost is steep."""
+    costs, is_wide = network.costs, ranges.width > _WIDE * network.scaling.power
+    trades = (costs.linear != 0) | (costs.quadratic != 0)
+    trades[: len(network.generators)] = trades[costs.piece_output] = True
+    pg, qg = (is_wide & trades).reshape(2, -1).sum(axis=1)
+    return bool(pg > 1 or qg > 1 or is_wide[costs.above_quadratic].any())

@@ -27,13 +27,16 @@ def generation_cost(model: Model) -> None:
 def _quadratic_costs(model: Model, curved: Ints) -> Affine:
     """Squares are taken about the middle of the range and in units of its half width.
 
-    Both are capped by the case's power, so that an unlimited generator does not spoil them.
+    Both are capped by the case's power, so that an unlimited generator does not spoil them. A range
+    that lies farther from zero than that power is capped by its own distance.
     """
     costs, power = model.network.costs, model.scaling.power
     lower, upper = model.box.output.at(curved)
-    low, high = (np.clip(end, nominal(lower), nominal(upper)) for end in (-power, power))
+    ends = nominal(lower), nominal(upper)
+    cap = np.maximum(power, 2 * np.abs(np.clip(0.0, *ends)) * (model.scaling.edition > 1))
+    low, high = (np.clip(end, *ends) for end in (-cap, cap))
     centre = model.exact((low + high) / 2)
-    unit = model.exact(np.maximum((high - low) / 2, 1e-3 * power / len(model.w)))
+    unit = model.exact(np.maximum((high - low) / 2, 1e-3 * cap / len(model.w)))
     offset = (model.output[curved] - centre) / unit
     highest = (np.maximum(upper - centre, centre - lower) / unit) ** 2
     _, highest = padded(highest, highest, 1e-12 * nominal(highest))
@@ -101,9 +104,12 @@ def current_ratings(model: Model) -> None:
     """`|I|^2 <= rate^2`, which is linear in the products, and `|S|^2 <= rate^2 w`; on any box.
 
     With the pair's cone the first implies the second, but on a stiff branch it drowns in rounding.
+    A rating that no voltages in the box can reach gets no rows: its square may be huge.
     """
-    limits, ends = model.network.branches.limits, model.ends
-    end, rate, *_ = limits.select(limits.is_current)
+    limits, ends, vm = model.network.branches.limits, model.ends, nominal(model.box.vm.upper)
+    most = np.abs(nominal(ends.own)) * vm[ends.bus] + np.abs(nominal(ends.mutual)) * vm[ends.far]
+    can_bind = (nominal(limits.rate) < most[limits.end]) | (model.scaling.edition == 1)
+    end, rate, *_ = limits.select(limits.is_current & can_bind)
     if not len(end):
         return
     flow, one = model.flow[end] / rate, Affine.of_constant(np.ones(len(end)))
