@@ -5,11 +5,12 @@ Each is built around an operating point, so it is feasible unless a trait says o
 
 import copy
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from gopf.matpower.columns import Branch, Bus, BusType, Cost, CostModel, Gen
+from gopf.matpower.columns import Branch, Bus, BusType, Cost, CostModel, DcLine, Gen
 
 Tables = dict[str, Any]
 
@@ -32,13 +33,35 @@ TRAITS = (
     "transformers",
     "unbounded",
 )
+LATER_TRAITS = (
+    "angle limits on switches",
+    "parallel switches",
+    "loops of switches",
+    "stiff branches",
+    "limits of 1e6",
+    "DC lines",
+    "DC lines without a limit",
+    "current limits",
+    "active limits",
+    "least generation",
+    "quartic costs",
+    "negative resistance",
+)
+LATER_FROM = 1000
+"""The seeds from here on also have later traits. Those below stay the cases that they were."""
+_WITH_SWITCHES = set(LATER_TRAITS[:4])
 _RARE = {"barely infeasible", "zero optimum", "overloaded", "unbounded"}
 _CLASHES = {
     "dispatchable demand": {"demand as shunts"},
     "barely infeasible": {"dispatchable demand", "demand as shunts", "unlimited generators"},
     "zero optimum": {"dispatchable demand", "unlimited generators", "piecewise costs"},
     "unlimited generators": {"piecewise costs"},
-    "unbounded": {"limits of 1e9", "absurd limit", "piecewise costs"},
+    "unbounded": {"limits of 1e9", "absurd limit", "piecewise costs", *LATER_TRAITS[4:]},
+    "limits of 1e6": {"limits of 1e9", "absurd limit"},
+    "DC lines without a limit": {"DC lines", "overloaded"},
+    "current limits": {"active limits"},
+    "least generation": {"unlimited generators", "dispatchable demand", "zero optimum"},
+    "negative resistance": {"no voltage ceiling", "absurd limit"},
 }
 _BASE = 100.0
 _COST_COLUMNS = Cost.COST + 6
@@ -46,12 +69,16 @@ _COST_COLUMNS = Cost.COST + 6
 
 @dataclass(frozen=True)
 class AwkwardCase:
-    """`plain` is the same problem on 100 MVA, with `Inf` for no limit, costing `1 / currency`."""
+    """`plain` is the same problem on 100 MVA, with `Inf` for no limit, costing `1 / currency`.
+
+    `options` are those of the model.
+    """
 
     traits: frozenset[str]
     tables: Tables
     plain: Tables
     currency: float
+    options: dict[str, Any]
 
 
 def awkward_case(seed: int) -> AwkwardCase:
@@ -61,12 +88,26 @@ def awkward_case(seed: int) -> AwkwardCase:
     base = rng.choice([1.0, 10.0, 1e3, 1e4]) if "another base" in traits else _BASE
     currency = rng.choice([1e-3, 1e3, 1e6]) if "another currency" in traits else 1.0
     plain = _Builder(rng, traits, switch_reactance=1e-8 * _BASE / base).tables()
+    if "limits of 1e6" in traits:
+        plain = with_infinity_as(plain, 1e6)
     tables = in_currency(on_base(plain, base), currency)
     if "limits of 1e9" in traits:
         tables = with_infinity_as(tables, 1e9)
     elif "absurd limit" in traits:
         tables = with_infinity_as(tables, 10.0 ** rng.integers(15, 300))
-    return AwkwardCase(traits, tables, plain, float(currency))
+    currency = 1.0 if "least generation" in traits else currency
+    return AwkwardCase(traits, tables, plain, float(currency), _options(traits))
+
+
+def _options(traits: frozenset[str]) -> dict[str, Any]:
+    by_trait = {
+        "DC lines": ("dc_lines", True),
+        "DC lines without a limit": ("dc_lines", True),
+        "current limits": ("flow_limit", "current"),
+        "active limits": ("flow_limit", "active"),
+        "least generation": ("objective", "generation"),
+    }
+    return dict(option for trait, option in by_trait.items() if trait in traits)
 
 
 def on_base(tables: Tables, base: float) -> Tables:
@@ -87,18 +128,24 @@ def in_currency(tables: Tables, factor: float) -> Tables:
 
 def with_infinity_as(tables: Tables, value: float) -> Tables:
     twin = copy.deepcopy(tables)
-    for name in ("bus", "gen", "branch"):
+    for name in twin.keys() & {"bus", "gen", "branch", "dcline"}:
         twin[name] = np.nan_to_num(twin[name], posinf=value, neginf=-value)
     return twin
 
 
 def _traits(seed: int, rng: np.random.Generator) -> frozenset[str]:
     chosen = {TRAITS[seed % len(TRAITS)]}
-    for trait in TRAITS:
-        clashes = any(trait in _CLASHES.get(t, ()) or t in _CLASHES.get(trait, ()) for t in chosen)
-        if rng.random() < 0.15 and trait not in _RARE and not clashes:
+
+    def add(trait: str) -> None:
+        if not any(trait in _CLASHES.get(t, ()) or t in _CLASHES.get(trait, ()) for t in chosen):
             chosen.add(trait)
-    return frozenset(chosen)
+
+    if seed >= LATER_FROM:
+        add(LATER_TRAITS[seed % len(LATER_TRAITS)])
+    for trait in TRAITS + LATER_TRAITS * (seed >= LATER_FROM):
+        if rng.random() < 0.15 and trait not in _RARE:
+            add(trait)
+    return frozenset(chosen | ({"switches"} if chosen & _WITH_SWITCHES else set()))
 
 
 class _Builder:
@@ -112,10 +159,14 @@ class _Builder:
         self._size = size = int(rng.integers(3 if self._winds else 2, 7))
         self._vm, self._va = np.full(size, rng.uniform(0.99, 1.04)), np.zeros(size)
         self._injection = np.zeros(size, complex)
-        self._is_loose = bool(traits & {"limits of 1e9", "absurd limit"})
+        self._is_loose = bool(traits & {"limits of 1e6", "limits of 1e9", "absurd limit"})
+        is_open = self._is_loose and "no voltage ceiling" in traits
+        self._has_endless_voltages = is_open or "absurd limit" in traits
 
     def tables(self) -> Tables:
         branch = self._branches()
+        has_dc_lines = self._traits & {"DC lines", "DC lines without a limit"}
+        arrays = {"dcline": self._dc_lines()} if has_dc_lines else {}
         gen, gencost, load = self._generators()
         bus = self._buses()
         if "overloaded" in self._traits:
@@ -128,28 +179,90 @@ class _Builder:
             bus[:, Bus.GS], bus[:, Bus.BS] = load.real / self._vm**2, -load.imag / self._vm**2
         else:
             bus[:, Bus.PD], bus[:, Bus.QD] = load.real, load.imag
-        arrays = {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
+        arrays |= {"bus": bus, "gen": gen, "branch": branch, "gencost": gencost}
         return {"version": "2", "baseMVA": _BASE} | {k: np.array(v) for k, v in arrays.items()}
 
     def _branches(self) -> list[np.ndarray]:
         rng, size, rows = self._rng, self._size, []
         turn = 360 / size if self._winds else 0.0
         first_switch = rng.integers(1, size) if "switches" in self._traits else size
+        share = 0.3
+        if "loops of switches" in self._traits:
+            first_switch, share = 1, 0.8
+        switches = []
         for to in range(1, size):
-            is_switch = to == first_switch or (to > first_switch and rng.random() < 0.3)
+            is_switch = to == first_switch or (to > first_switch and rng.random() < share)
             row = self._branch(to - 1 if self._winds else rng.integers(to), to, turn, is_switch)
             self._feed(row)
             rows.append(self._limited(row, has_angle_limit=self._winds or rng.random() < 0.3))
+            switches += [row] if is_switch else []
+        rows += self._more_switches(switches)
         ends = [rng.choice(size, 2, replace=False) for _ in range(rng.integers(3))]
         for fr, to in [(size - 1, 0)] if self._winds else ends:
             has_angle_limit = not self._winds and rng.random() < 0.3
             rows.append(self._limited(self._branch(fr, to, turn, False), has_angle_limit))
+        if "angle limits on switches" in self._traits:
+            for row in rows:
+                self._limit_tightly(row)
+        return rows
+
+    def _more_switches(self, switches: list[np.ndarray]) -> list[np.ndarray]:
+        """Beside others, and across two that meet at a bus."""
+        places = []
+        if "parallel switches" in self._traits:
+            places += [row[[0, 1, Branch.SHIFT, Branch.BR_X]] for row in switches[::2]]
+        if "loops of switches" in self._traits and not self._winds:
+            for one, other in combinations(switches, 2):
+                if len(ends := {*one[:2]} ^ {*other[:2]}) == 2 and self._rng.random() < 0.7:
+                    places.append(np.array([*sorted(ends), 0, (one + other)[Branch.BR_X]]))
+        rows = []
+        for fr, to, shift, x in places:
+            row = self._branch(int(fr) - 1, int(to) - 1, shift, True)
+            row[[Branch.BR_R, Branch.BR_X]] *= x * self._rng.uniform(0.5, 2) / row[Branch.BR_X]
+            rows.append(self._limited(row, has_angle_limit=False))
+        return rows
+
+    def _limit_tightly(self, row: np.ndarray) -> None:
+        """Where next to no angle is left behind the shift, one limit leaves little more."""
+        rng, (fr, to) = self._rng, row[:2].astype(int) - 1
+        angle = np.degrees(self._va[fr] - self._va[to])
+        if abs(across := angle - row[Branch.SHIFT]) < 0.01 and rng.random() < 0.7:
+            rooms = abs(across) * rng.uniform(0.01, 0.5) + 1e-12, rng.uniform(2, 30)
+            below, above = rng.permutation(rooms)
+            row[Branch.ANGMIN :] = angle - below, angle + above
+
+    def _dc_lines(self) -> np.ndarray:
+        """The second may run beside the first, or against it."""
+        rng, rows = self._rng, np.zeros((self._rng.integers(1, 3), DcLine.LOSS1 + 1))
+        ends, loss = rng.choice(self._size, 2, replace=False), rng.choice([0, 0.015])
+        for row in rows:
+            if rng.random() < 0.3:
+                ends, loss = rng.choice(self._size, 2, replace=False), rng.choice([0, 0.03])
+            ends = ends[:: rng.choice([1, -1])]
+            flow, most = rng.uniform(0, 30), rng.uniform(30, 100)
+            if "DC lines without a limit" in self._traits:
+                most = 1e6 if "limits of 1e6" in self._traits else np.inf
+            # Running backwards, a lossy line makes power, and something must limit that.
+            is_endless = self._traits & {"unlimited generators", "no voltage ceiling"}
+            is_one_way = rng.random() < 0.5 or (loss and is_endless)
+            row[: DcLine.PF], row[[DcLine.VF, DcLine.VT]] = (*(ends + 1), 1), 1
+            row[DcLine.PMIN : DcLine.QMINF] = 0 if is_one_way else -most, most
+            row[DcLine.QMINF :] = *rng.choice([0, 30]) * np.array([-1, 1, -1, 1]), 0, loss
+            self._injection[ends] += flow, -(1 - loss) * flow
         return rows
 
     def _branch(self, fr: int, to: int, shift: float, is_switch: bool) -> np.ndarray:
         rng, row = self._rng, np.zeros(Branch.PF)
         x = self._switch_reactance if is_switch else 10 ** rng.uniform(-1.6, -0.7)
+        if is_switch and self._traits & _WITH_SWITCHES:
+            x *= 10 ** rng.uniform(0, 4.5 if "stiff branches" in self._traits else 1)
         r = 0.0 if "barely infeasible" in self._traits else x * rng.uniform(0.05, 0.6)
+        # Without losses, nothing at all would limit the voltage behind it.
+        may_be_lossless = self._traits & _WITH_SWITCHES and not self._has_endless_voltages
+        if is_switch and may_be_lossless and rng.random() < 0.4:
+            r = 0.0
+        if not is_switch and "negative resistance" in self._traits and rng.random() < 0.4:
+            r /= -10
         row[: Branch.BR_B] = fr + 1, to + 1, r, x
         row[[Branch.SHIFT, Branch.BR_STATUS, Branch.ANGMIN, Branch.ANGMAX]] = shift, 1, -360, 360
         if not is_switch:
@@ -174,6 +287,8 @@ class _Builder:
         current = (voltage - voltage[::-1]) / complex(*row[2:4]) + 0.5j * row[Branch.BR_B] * voltage
         power = _BASE * voltage * current.conj()
         self._injection[ends] += power
+        if "current limits" in self._traits:
+            power /= self._vm[ends]
         if rng.random() < 0.4:
             row[Branch.RATE_A] = np.abs(power).max() * rng.uniform(1.02, 2) + 1
         elif self._is_loose:
@@ -241,6 +356,9 @@ class _Builder:
             return np.array([CostModel.PW_LINEAR, 0, 0, 3, *points])
         is_curved = traits & {"unlimited generators", "dispatchable demand", "demand as shunts"}
         quadratic = rng.uniform(0.005, 0.1) if is_curved or rng.random() < 0.5 else 0.0
+        if "quartic costs" in traits and rng.random() < 0.7:
+            terms = 10 ** rng.uniform(-8, -4), 0, quadratic, rng.uniform(10, 50), 0, 0
+            return np.array([CostModel.POLYNOMIAL, 0, 0, 5, *terms])
         return _polynomial(quadratic, rng.uniform(10, 50))
 
     def _dispatchable(self, at: int, demand: complex) -> np.ndarray:

@@ -15,7 +15,10 @@ from gopf.arrays import Floats
 from gopf.network import Network
 
 _TOLERANCE = 1e-9
+_STIFF = 100.0
+"""Above this admittance, an error in a voltage or an angle counts by the power that it buys."""
 _STEP = 1e-6
+_NO_RATING = 1e20
 
 
 def cheapest(network: Network, starts: int, seed: int) -> float | None:
@@ -33,7 +36,8 @@ class _Model:
         buses, generators, costs = network.buses, network.generators, network.costs
         self._piecewise, self._owner = np.unique(costs.piece_output, return_inverse=True)
         self._price = np.abs([*costs.linear, *costs.piece_slope, 1.0]).max()
-        lines = len(network.branches)
+        lines, admittance = len(network.branches), network.pairs.admittance
+        self._weight = np.maximum(admittance.max(initial=0.0) / _STIFF, 1.0)
         cuts = np.cumsum([0, len(buses), len(buses), 2 * len(generators), lines, lines])
         self._slices = [slice(*ends) for ends in pairwise([*cuts, None])]
         free = np.full(2 * lines + len(self._piecewise), np.inf)
@@ -64,10 +68,27 @@ class _Model:
                 constraints=constraints,
                 method="SLSQP",
                 options={"ftol": 1e-11, "maxiter": 80},
-            ).x.clip(self._lower, self._upper)
+            ).x
+            x = self._polished(x.clip(self._lower, self._upper))
             excess = np.r_[np.abs(self._equalities(x[None])[0]), -self._slacks(x[None])[0]]
+            excess = np.r_[excess, self._stiff_errors(x[None])]
         outputs = self._parts(x)[2]
         return self._network.costs.total(outputs) if excess.max() <= _TOLERANCE else None
+
+    def _polished(self, x: Floats) -> Floats:
+        """One Newton step on the equalities, which SLSQP leaves too coarse for a switch."""
+        slopes = _slope(self._equalities)(x) * ((self._lower < x) & (x < self._upper))
+        if not np.isfinite(slopes).all():
+            return x
+        step = np.linalg.lstsq(slopes, self._equalities(x[None])[0])[0]
+        return (x - step).clip(self._lower, self._upper)
+
+    def _stiff_errors(self, x: Floats) -> Floats:
+        """Of Ohm's law, of the angle limits, and so of references and loops across switches."""
+        branches, va = self._network.branches, self._parts(x)[1][0]
+        angle = va[branches.bus_fr] - va[branches.bus_to]
+        errors = np.abs(self._branch_terms(x)[0][0]), branches.angle_min - angle
+        return np.max([*errors, angle - branches.angle_max], axis=0) * self._weight
 
     def _parts(self, x: Floats) -> list[Floats]:
         return [x[..., part] for part in self._slices]
@@ -75,7 +96,10 @@ class _Model:
     def _cost(self, x: Floats) -> Floats:
         _, _, outputs, _, _, pieces = self._parts(x)
         costs = self._network.costs
-        return (outputs**2 @ costs.quadratic + outputs @ costs.linear) / self._price + pieces.sum(1)
+        by_power = enumerate([costs.linear, costs.quadratic, *costs.higher.T], start=1)
+        return sum(
+            outputs**power @ factor for power, factor in by_power
+        ) / self._price + pieces.sum(1)
 
     def _branch_terms(self, x: Floats) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The error in Ohm's law, and the power that enters each end."""
@@ -104,15 +128,25 @@ class _Model:
         surplus -= (buses.gs - 1j * buses.bs) * vm**2
         surplus -= s_fr @ at[branches.bus_fr] + s_to @ at[branches.bus_to]
         ties = self._coupling_slacks(outputs)[:, network.couplings.is_equality]
-        return np.hstack([surplus.real, surplus.imag, error.real, error.imag, ties])
+        links = network.links
+        lost = links.gain * pg[:, links.fr] + pg[:, links.to] + links.loss
+        return np.hstack([surplus.real, surplus.imag, error.real, error.imag, ties, lost])
 
     def _slacks(self, x: Floats) -> Floats:
         network, (vm, va, outputs, _, _, pieces) = self._network, self._parts(x)
         branches, costs = network.branches, network.costs
         angle = va[:, branches.bus_fr] - va[:, branches.bus_to]
         lines = costs.piece_slope * outputs[:, costs.piece_output] + costs.piece_intercept
-        rated, limited = np.isfinite(branches.rate), np.isfinite(branches.angle_min)
-        slacks = [(branches.rate**2 - np.abs(s) ** 2)[:, rated] for s in self._branch_terms(x)[1:]]
+        limited, slacks = np.isfinite(branches.angle_min), []
+        for s, bus in zip(
+            self._branch_terms(x)[1:], (branches.bus_fr, branches.bus_to), strict=True
+        ):
+            for rate, flow in (
+                (branches.rate, np.abs(s)),
+                (branches.current_rate, np.abs(s) / vm[:, bus]),
+                (branches.active_rate, s.real),
+            ):
+                slacks.append((1 - (flow / rate) ** 2)[:, rate < _NO_RATING])
         slacks += [
             (angle - branches.angle_min)[:, limited],
             (branches.angle_max - angle)[:, limited],

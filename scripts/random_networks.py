@@ -1,21 +1,28 @@
 """Solves seeded random awkward networks of 2 to 6 buses, and checks each against an oracle.
 
-    python scripts/random_networks.py [--first 0] [--count 500] [--time-limit 10] [--starts 10]
+    python scripts/random_networks.py [--first 0] [--count 2000] [--solves 2000] [--starts 2]
 
-Every run must close its gap or prove infeasibility in time, agree with the oracle, and be refused
-only if its problem is unbounded. Prints each fault and a tally; exits with 1 if there is a fault.
+Every run must close its gap or prove infeasibility within so many conic solves, agree with the
+oracle, leave a proof that verifies, and be refused only if its problem is unbounded. Prints each
+fault and a tally; exits with 1 if there is a fault. A seed's outcome does not depend on the others
+or on the clock, so ranges can run side by side, and an interrupted run says where to go on.
 """
 
 import argparse
 import sys
+import tempfile
 import time
 from collections import Counter
+from pathlib import Path
 from typing import NamedTuple
 
-from awkward_cases import awkward_case
+from awkward_cases import AwkwardCase, awkward_case
 from oracle import cheapest
 
 import gopf
+from gopf.certificate.checker import Verdict
+from gopf.conic.interior.library import library
+from gopf.signals import catching_interrupts
 
 _ORACLE_ERROR = 1e-6
 """The share by which the oracle's cost may be too low, since its point is not exactly feasible."""
@@ -28,18 +35,38 @@ class Trial(NamedTuple):
     fault: str | None = None
 
 
-def trial(seed: int, starts: int, time_limit: float) -> Trial:
+def trial(seed: int, starts: int, most_solves: int, time_limit: float | None = None) -> Trial:
     case, started = awkward_case(seed), time.monotonic()
-    try:
-        result = gopf.solve(case.tables, time_limit=time_limit, workers=1)
-    except gopf.InputError as error:
-        fault = None if "unbounded" in case.traits else f"refused: {error}"
-        return Trial("refused", time.monotonic() - started, fault=fault)
-    except Exception as error:
-        return Trial("crashed", time.monotonic() - started, fault=f"crashed: {error!r}")
-    known = cheapest(gopf.read_case(case.plain).network, starts, seed)
-    fault = disagreement(result, known, case.currency)
+    with tempfile.TemporaryDirectory() as folder:
+        proof = Path(folder, "proof")
+        try:
+            result = gopf.solve(
+                case.tables,
+                workers=1,
+                time_limit=time_limit,
+                certificate=proof,
+                explain="off",
+                callback=lambda event: event.solves > most_solves,
+                **case.options,
+            )
+            verdict = gopf.verify(case.tables, proof)
+        except gopf.InputError as error:
+            fault = None if "unbounded" in case.traits else f"refused: {error}"
+            return Trial("refused", time.monotonic() - started, fault=fault)
+        except Exception as error:
+            return Trial("crashed", time.monotonic() - started, fault=f"crashed: {error!r}")
+    known = cheapest(gopf.read_case(case.plain, **case.options).network, starts, seed)
+    fault = _false_claim(case, result, verdict) or disagreement(result, known, case.currency)
     return Trial(result.status, result.seconds, known is not None, fault)
+
+
+def _false_claim(case: AwkwardCase, result: gopf.Result, verdict: Verdict) -> str | None:
+    is_infeasible = result.status == "infeasible"
+    if is_infeasible and not case.traits & {"overloaded", "barely infeasible"}:
+        return "WRONG: called infeasible, but built around a point"
+    if not verdict.rigorous or (verdict.bound, verdict.infeasible) != (result.bound, is_infeasible):
+        return f"unproved: {verdict.failure or verdict}"
+    return None
 
 
 def disagreement(result: gopf.Result, known: float | None, currency: float) -> str | None:
@@ -58,19 +85,26 @@ def disagreement(result: gopf.Result, known: float | None, currency: float) -> s
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--count", type=int, default=500)
-    parser.add_argument("--time-limit", type=float, default=10.0)
-    parser.add_argument("--starts", type=int, default=10, help="of the oracle")
+    parser.add_argument("--count", type=int, default=2000)
+    parser.add_argument("--solves", type=int, default=2000, help="after which a run counts as open")
+    parser.add_argument("--time-limit", type=float, help="for each run; none by default")
+    parser.add_argument("--starts", type=int, default=2, help="of the oracle")
     arguments, trials = parser.parse_args(), []
-    for seed in range(arguments.first, arguments.first + arguments.count):
-        trials.append(last := trial(seed, arguments.starts, arguments.time_limit))
-        if last.fault:
-            traits = ", ".join(sorted(awkward_case(seed).traits))
-            print(f"seed {seed} ({traits}): {last.fault}", flush=True)
+    with catching_interrupts() as interrupts:
+        library().wait(lambda: interrupts.received)
+        for seed in range(arguments.first, arguments.first + arguments.count):
+            last = trial(seed, arguments.starts, arguments.solves, arguments.time_limit)
+            if interrupts.received:
+                print(f"interrupted; go on with --first {seed}")
+                break
+            trials.append(last)
+            if last.fault:
+                traits = ", ".join(sorted(awkward_case(seed).traits))
+                print(f"seed {seed} ({traits}): {last.fault}", flush=True)
     statuses, faults = Counter(t.status for t in trials), sum(t.fault is not None for t in trials)
     print(", ".join(f"{count} {status}" for status, count in statuses.most_common()))
     print(f"the oracle found a point in {sum(t.has_oracle_point for t in trials)}")
-    print(f"slowest {max(t.seconds for t in trials):.2f} s; {faults} faults")
+    print(f"slowest {max((t.seconds for t in trials), default=0.0):.2f} s; {faults} faults")
     return int(faults > 0)
 
 

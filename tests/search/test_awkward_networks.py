@@ -1,7 +1,15 @@
 """A slice of `scripts/random_networks.py`, and twins of a case that must give the same answer."""
 
 import pytest
-from awkward_cases import TRAITS, awkward_case, in_currency, on_base, with_infinity_as
+from awkward_cases import (
+    LATER_FROM,
+    LATER_TRAITS,
+    TRAITS,
+    awkward_case,
+    in_currency,
+    on_base,
+    with_infinity_as,
+)
 from oracle import cheapest
 from random_networks import disagreement, trial
 
@@ -13,12 +21,17 @@ HARD = {
     232: "no voltage limit between unlimited generators",
     260: "unlimited generators on both sides of a switch",
     296: "two references across a switch",
+    428: "two references joined by a chain of switches",
     469: "too little generation, and no voltage limit",
     488: "a zero optimum, and no voltage limit",
     499: "a transformer without impedance",
     928: "short of power by a hair",
+    1039: "a current rating of 1e9",
+    1080: "a DC line without a limit beside a switch",
+    1097: "a DC line at a bus without a voltage limit",
+    1428: "reactive power that circles across a switch",
 }
-SLICE = [*range(2 * len(TRAITS)), *HARD]
+SLICE = [*range(len(TRAITS)), 20, 21, 29, *range(LATER_FROM, LATER_FROM + len(LATER_TRAITS)), *HARD]
 TWINS = {
     "small base": (lambda tables: on_base(tables, 1.0), 1.0),
     "large base": (lambda tables: on_base(tables, 1e4), 1.0),
@@ -29,7 +42,9 @@ TWINS = {
 
 
 def plain_case_with(trait):
-    return next(case.plain for case in map(awkward_case, SLICE) if trait in case.traits)
+    return next(
+        case.plain for case in map(awkward_case, range(2 * len(TRAITS))) if trait in case.traits
+    )
 
 
 def solved(tables):
@@ -37,17 +52,8 @@ def solved(tables):
 
 
 @pytest.mark.parametrize("seed", SLICE)
-def test_it_closes_and_agrees_with_the_oracle(seed):
-    assert trial(seed, starts=3, time_limit=PATIENCE).fault is None
-
-
-@pytest.mark.parametrize("seed", [9, 20, 21, 29, *HARD])
-def test_its_proof_holds(seed, tmp_path):
-    tables = awkward_case(seed).tables
-    result = gopf.solve(tables, workers=1, time_limit=PATIENCE, certificate=tmp_path / "proof")
-    verdict = gopf.verify(tables, tmp_path / "proof")
-    assert verdict.rigorous
-    assert (verdict.bound, verdict.infeasible) == (result.bound, result.status == "infeasible")
+def test_it_closes_with_a_proof_and_agrees_with_the_oracle(seed):
+    assert trial(seed, starts=2, most_solves=1000).fault is None
 
 
 @pytest.mark.parametrize("trait", ["dispatchable demand", "limits of 1e9", "switches"])
