@@ -12,7 +12,9 @@ from gopf.diagnosis.explaining import Diagnosis, diagnose
 from gopf.errors import InputError
 from gopf.files import StrPath, atomic_write, require_writable, same_file
 from gopf.formats.points import read_point
+from gopf.local.library import claim_blas_buffer
 from gopf.matpower import Case, write_solved
+from gopf.memory import claim_array_buffers, is_tight
 from gopf.network import OperatingPoint
 from gopf.options import Options
 from gopf.report.result import Result, result_of
@@ -38,11 +40,15 @@ def solve(
     and override `options`. `callback` sees each event, and stops the run by returning true.
 
     Limits, signals and infeasibility are results. Bad input raises `InputError` before any work.
+    A search that runs out of memory is a result too, if it has begun; else it raises `MemoryError`.
     """
     options = replace(options or Options(), **changes)
     with catching_interrupts() as interrupts:
         limits = Limits(options.time_limit, interrupts)
         check_paths(options, case)
+        if is_tight():
+            claim_array_buffers()
+            claim_blas_buffer()
         loaded = case_of_proof(case, options.resume, **options.model)
         options = replace(options, **vars(loaded.options))
         start, notes = (None, []) if options.start is None else read_point(loaded, options.start)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import gopf
+from gopf import memory
 from gopf.cli import bench, bound, check, plot, solve, verify
 from gopf.cli.common import ExitCode
 from gopf.errors import InputError
@@ -56,6 +57,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if isinstance(error, OSError) and error.errno in (errno.EPIPE, errno.ENOSPC):
             return _give_up_stdout(error)
+        if memory.is_cause_of(error):
+            detail = f" ({printable(str(error))})" if str(error) else ""
+            print(f"gopf: error: out of memory{detail}; {memory.advice()}", file=sys.stderr)
+            return ExitCode.FAILURE
         traceback.print_exc()
         print(f"gopf: internal error: {printable(str(error))}", file=sys.stderr)
         return ExitCode.FAILURE

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gopf.arrays import Floats, Ints
-from gopf.local.library import ipopt_library
+from gopf.local.library import claim_blas_buffer, ipopt_library
 
 Options = Mapping[str, str | int | float]
 
@@ -86,6 +86,7 @@ def run_ipopt(
     problem: Problem, start: Floats, options: Options, should_stop: Callable[[], bool]
 ) -> Solution:
     """Where Ipopt ends, however it ends. What a callback raises is raised here."""
+    claim_blas_buffer()
     functions, variables, rows, cost_unit = problem
     x, multipliers = np.array(start, float), np.zeros(len(rows.lower))
     calls = _Calls(functions, should_stop)

@@ -4,6 +4,7 @@ import ctypes
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,9 +12,13 @@ from pathlib import Path
 import threadpoolctl
 
 from gopf.errors import InputError
+from gopf.memory import is_tight, require_room
+from gopf.threads import ONE_THREAD
 
 _NAMES = ("libipopt.so*", "libipopt.*dylib", "libipopt*.dll", "ipopt.dll", "ipopt-*.dll")
 _CONDA_FOLDERS = ("lib", "Library/bin")
+BLAS_BUFFER = 132 << 20
+"""Bytes that the OpenBLAS under MUMPS maps when it is first called."""
 
 
 class _CasadiBlas(threadpoolctl.OpenBLASController):
@@ -33,13 +38,41 @@ def ipopt_library() -> ctypes.CDLL:
     for path in _candidates():
         try:
             # `PyDLL` keeps the interpreter's lock: MUMPS cannot run in two threads at once.
-            functions = ctypes.PyDLL(str(path))
+            with _without_blas_threads() if is_tight() else nullcontext():
+                functions = ctypes.PyDLL(str(path))
         except OSError as error:
             causes.append(f" ({error})")
             continue
         if hasattr(functions, "CreateIpoptProblem"):
             return functions
+    require_room(BLAS_BUFFER, "Ipopt")
     raise InputError(f"Ipopt cannot be loaded{''.join(causes[:1])}: pip install casadi")
+
+
+@cache
+def claim_blas_buffer() -> None:
+    """OpenBLAS asks for its buffer again and again until it gets one, deaf to limits and signals.
+
+    So it is made to ask while there is room. It keeps the buffer for all later calls.
+    """
+    library = ipopt_library()
+    if hasattr(library, "blas_memory_alloc") and hasattr(library, "blas_memory_free"):
+        require_room(BLAS_BUFFER, "Ipopt")
+        library.blas_memory_alloc.restype = ctypes.c_void_p
+        library.blas_memory_free(ctypes.c_void_p(library.blas_memory_alloc(0)))
+
+
+@contextmanager
+def _without_blas_threads() -> Iterator[None]:
+    """Each would ask for a buffer of its own as the library loads."""
+    before = dict(os.environ)
+    os.environ.update(ONE_THREAD)
+    try:
+        yield
+    finally:
+        for name in ONE_THREAD.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)
 
 
 def _candidates() -> Iterator[Path]:

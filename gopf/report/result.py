@@ -10,9 +10,10 @@ from gopf.diagnosis.explaining import Diagnosis
 from gopf.gaps import finite, relative_gap
 from gopf.matpower import Case
 from gopf.matpower.solutions import solution_of
+from gopf.memory import advice
 from gopf.network.check import max_violation
 from gopf.report.explanation import conflict_records, explanation, remedy_records
-from gopf.report.trouble import conic_trouble, local_trouble
+from gopf.report.trouble import conic_trouble, gaining_dc_lines, local_trouble
 from gopf.search.context import Context
 
 FORMAT_VERSION = 1
@@ -91,6 +92,10 @@ def _troubles(context: Context, termination: str, diagnosis: Diagnosis) -> list[
     troubles = [conic_trouble(counts.failed_solves, counts.conic_solves, has_given_up)]
     if context.tree.incumbent is None and termination != "infeasible":
         troubles.append(local_trouble(counts.local_solves))
+    if context.tree.incumbent is not None:
+        troubles.append(gaining_dc_lines(context.network, context.tree.incumbent))
+    if termination == "out_of_memory":
+        troubles.append(f"the search ran out of memory, and its bound is valid; {advice()}")
     if not diagnosis.is_thinned:
         troubles.append("the time ran out before the conflict was thinned out; it may be smaller")
     return [trouble for trouble in troubles if trouble is not None]
@@ -105,6 +110,7 @@ def _versions() -> dict[str, str | None]:
                 continue
         return None
 
-    packages = {name: version(name) for name in ("gopf", "casadi", "clarabel", "numpy", "scipy")}
+    names = "gopf", "casadi", "clarabel", "llvmlite", "numba", "numpy", "scipy"
+    packages = {name: version(name) for name in names}
     cyipopt = version("cyipopt-wheels", "cyipopt")
     return packages | {"cyipopt": cyipopt, "python": platform.python_version()}

@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from gopf.certificate import steps
@@ -28,7 +30,7 @@ class Ledger:
         self._journals: dict[str, JournalWriter] = {}
         self._relaxations = 0
         self._saved_at = time.monotonic()
-        self._has_news = False
+        self._has_news = self._is_recording = False
 
     def open(self, scaling: Scaling) -> None:
         """`scaling` is that of the root box, unless a checkpoint brings its own."""
@@ -59,11 +61,22 @@ class Ledger:
 
     def record(self, step: steps.Step) -> None:
         point = step.point if isinstance(step, steps.Incumbent) else self.tree.incumbent
+        self._is_recording = True
         self.tree.apply(step)
         self._require_consistent(point)
         self._has_news = True
         for role in list(self._journals):
             self._write(role, step)
+        self._is_recording = False
+
+    @contextmanager
+    def surviving_lack_of_memory(self) -> Iterator[None]:
+        """What is recorded stays valid, unless a step was cut short: that may have lost a leaf."""
+        try:
+            yield
+        except MemoryError:
+            if self._is_recording:
+                raise
 
     def save_if_due(self) -> None:
         if self._has_news and time.monotonic() - self._saved_at >= CHECKPOINT_SECONDS:

@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 from threadpoolctl import threadpool_limits
 
 from gopf.certificate.thinning import Thinner
+from gopf.memory import is_tight
 from gopf.network import Network, OperatingPoint
 from gopf.options import Options
 from gopf.search.ceiling import root_scaling
@@ -75,10 +76,12 @@ def run_search(
         if waits:
             space.backends.wait_for_native(should_stop)
         context.reserves_time = last_resort is not None
-        termination = Driver(context, start).run()
-        executor.close()
-        if last_resort is not None and context.tree.incumbent is None:
-            context.offer(last_resort(termination), "elastic")
+        termination = "out_of_memory"
+        with ledger.surviving_lack_of_memory():
+            termination = Driver(context, start).run()
+            executor.close()
+            if last_resort is not None and context.tree.incumbent is None:
+                context.offer(last_resort(termination), "elastic")
         context.statistics.lost_workers = executor.lost_workers
         ledger.finish()
         context.emit("finish", termination=termination)
@@ -90,7 +93,9 @@ def _open_executor(space: Workspace, options: Options, should_stop: Callable[[],
         from gopf.workers.cluster import DaskExecutor
 
         return DaskExecutor(space, options.scheduler, should_stop)
-    inline, is_quick = InlineExecutor(space, should_stop), not is_large(space.network)
+    # A solver that is refused memory may end its process, which must not be this one.
+    is_quick = not is_large(space.network) and not is_tight()
+    inline = InlineExecutor(space, should_stop)
     # With one worker, a user's cuts stay in this process: they may not survive pickling.
     if options.worker_count == 1 and (is_quick or options.has_own_constraints):
         return inline

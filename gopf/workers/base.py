@@ -16,6 +16,9 @@ from gopf.errors import InputError, LicenceError
 WORKSPACE = "workspace"
 """Its key among the things that a worker is sent once; the others have numbers."""
 
+OUT_OF_MEMORY = "a solve ran out of memory, and counts as failed"
+_MOST_STARVED = 20
+
 Message = TypeVar("Message")
 
 
@@ -81,6 +84,19 @@ class Executor(Protocol):
     def close(self) -> None: ...
 
 
+class Starvation:
+    """Ends a search in which job after job lacks memory: smaller boxes would need no less."""
+
+    def __init__(self) -> None:
+        self._in_a_row = 0
+
+    def watch(self, done: Done) -> Done:
+        self._in_a_row = self._in_a_row + 1 if done.warning == OUT_OF_MEMORY else 0
+        if self._in_a_row >= _MOST_STARVED:
+            raise MemoryError
+        return done
+
+
 def warm_up(space: Workspace) -> None:
     with suppress(LicenceError):  # The first job that needs the licence deals with that.
         space.warm_up()
@@ -102,7 +118,7 @@ def run_job(
     try:
         value = job.task.run(space, definition, is_over)
     except MemoryError:
-        value = None
+        return Done(job.ticket, None, time.monotonic() - started, OUT_OF_MEMORY)
     except LicenceError as error:
         # A licence may have fewer seats than there are workers.
         warning = f"a worker went on with {space.give_up_licence()}, since {error}"
@@ -148,6 +164,7 @@ class InlineExecutor:
         self._space, self._should_stop = space, should_stop
         self._definitions: dict[int | None, object] = {}
         self._job: Job | None = None
+        self._starvation = Starvation()
 
     def has_room(self) -> bool:
         return self._job is None
@@ -163,7 +180,7 @@ class InlineExecutor:
         if job is None:
             return []
         definition = self._definitions.get(job.task.needs)
-        return [run_job(job, self._space, definition, self._should_stop)]
+        return [self._starvation.watch(run_job(job, self._space, definition, self._should_stop))]
 
     def interrupt(self) -> None:
         """A job here polls `should_stop` itself."""

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from typing import IO
 
+from gopf.memory import is_tight
 from gopf.threads import ONE_THREAD
 
 
@@ -12,12 +13,14 @@ def start_module(
     module: str, stdout: int | IO[bytes], stderr: int | IO[bytes] | None = None
 ) -> subprocess.Popen[bytes]:
     """It imports from this process's path, and its standard input is a pipe."""
+    # The C library would otherwise set 64 MB of address space aside for each thread.
+    thrift = {"MALLOC_ARENA_MAX": "1"} if is_tight() else {}
     return subprocess.Popen(
         [sys.executable, "-P", "-m", module],
         stdin=subprocess.PIPE,
         stdout=stdout,
         stderr=stderr,
-        env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+        env=os.environ | ONE_THREAD | thrift | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
         # A Ctrl-C on the terminal is for this process to handle. A new session would do that too,
         # but Linux shares the CPU between sessions whatever their `nice`.
         process_group=0,

@@ -13,8 +13,19 @@ import time
 from collections import Counter, deque
 from contextlib import suppress
 
+from gopf import memory
 from gopf.workers import pipes
-from gopf.workers.base import WORKSPACE, Done, InlineExecutor, Job, Workspace, drain, packed
+from gopf.workers.base import (
+    OUT_OF_MEMORY,
+    WORKSPACE,
+    Done,
+    InlineExecutor,
+    Job,
+    Starvation,
+    Workspace,
+    drain,
+    packed,
+)
 from gopf.workers.launch import start_module
 
 _INLINE_SECONDS = 0.1
@@ -31,7 +42,11 @@ class _Worker:
         self.job: Job | None = None
         self.knows: set[object] = set()
         self._process = start_module("gopf.workers.worker", subprocess.PIPE)
-        threading.Thread(target=self._listen, args=(inbox, space), daemon=True).start()
+        try:
+            threading.Thread(target=self._listen, args=(inbox, space), daemon=True).start()
+        except RuntimeError as error:  # there is no room for its stack, or no thread to be had
+            self.kill()
+            raise OSError(str(error)) from None
 
     def send(self, message: bytes) -> None:
         assert self._process.stdin is not None
@@ -75,6 +90,7 @@ class ProcessPool:
         self._waiting: deque[Job] = deque()
         self._tries: Counter[int] = Counter()
         self._failed_starts = 0
+        self._starvation = Starvation()
 
     def has_room(self) -> bool:
         idle = sum(worker.is_ready and worker.job is None for worker in self._workers)
@@ -95,7 +111,7 @@ class ProcessPool:
             return self._inline.collect(timeout)
         done = [item for news in drain(self._inbox, timeout) for item in self._read(*news)]
         self._dispatch()
-        return done
+        return [self._starvation.watch(item) for item in done]
 
     def interrupt(self) -> None:
         self._start_at = math.inf
@@ -138,6 +154,9 @@ class ProcessPool:
         if message is None:
             return self._bury(worker)
         reply = pickle.loads(message)
+        if isinstance(reply, MemoryError):
+            worker.kill()  # its listener reports that
+            return []
         if isinstance(reply, Exception):
             raise reply
         worker.is_ready, worker.job = True, None
@@ -154,6 +173,8 @@ class ProcessPool:
         if worker.job is None:
             return []
         self._tries[worker.job.ticket] += 1
+        if memory.is_tight():  # that is then the likely cause, and a new worker has no more
+            return [Done(worker.job.ticket, warning=OUT_OF_MEMORY)]
         if self._tries[worker.job.ticket] >= _MOST_TRIES:
             return [Done(worker.job.ticket)]
         self._waiting.appendleft(worker.job)

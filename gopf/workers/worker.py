@@ -8,6 +8,7 @@ from typing import IO, Any
 
 import cloudpickle
 
+from gopf import memory
 from gopf.threads import collect_rarely
 from gopf.workers import pipes
 from gopf.workers.base import WORKSPACE, Job, portable, run_job, warm_up
@@ -33,7 +34,7 @@ def serve() -> None:
         try:
             reply = _handle(pickle.loads(inbox.get()), shared, interrupted)
         except Exception as error:
-            reply = portable(error)
+            reply = MemoryError() if memory.is_cause_of(error) else portable(error)
 
 
 def _handle(message: Any, shared: dict[object, Any], interrupted: threading.Event) -> object:
@@ -44,6 +45,8 @@ def _handle(message: Any, shared: dict[object, Any], interrupted: threading.Even
     shared[key] = pickle.loads(payload)
     if key != WORKSPACE:
         return None
+    if memory.is_tight():
+        memory.claim_array_buffers()
     warm_up(shared[key])
     return "ready"
 

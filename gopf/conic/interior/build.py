@@ -7,6 +7,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from gopf import memory
+from gopf.conic.interior.host import obstacle
 from gopf.conic.interior.library import target_file
 from gopf.conic.interior.machine_code import MachineCode, link
 from gopf.errors import InputError
@@ -20,16 +22,25 @@ _WORTH_A_RETRY = _NOT_WRITTEN, -1, -2, -9, -15
 
 
 def main() -> int:
+    if (problem := obstacle()) is not None:
+        print(f"gopf: error: the kernels cannot run here: {problem}", file=sys.stderr)
+        return 1
     if (target := target_file()) is None:
-        print("gopf: error: no folder can hold the kernels", file=sys.stderr)
+        print(
+            "gopf: error: no folder that you alone may write to can hold the kernels",
+            file=sys.stderr,
+        )
         return 1
     failure = target.with_suffix(".failed")
     with FileLock(target.with_suffix(".lock")):
         if MachineCode.read(target) is None and not failure.exists():
             # In a process of its own, so that even a crash is reported once and not repeated.
             command = sys.executable, "-P", "-m", __spec__.name, str(target)
-            done = subprocess.run(command, capture_output=True)
-            if done.returncode not in (0, *_WORTH_A_RETRY):
+            # Settings meant for the user's own code, such as NUMBA_DISABLE_JIT, would spoil these.
+            environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
+            environment["NUMBA_DISABLE_JIT"] = "0"  # against a .numba_config.yaml
+            done = subprocess.run(command, capture_output=True, env=environment)
+            if done.returncode not in (0, *_WORTH_A_RETRY) and not memory.is_tight():
                 failure.write_bytes(done.stderr + f"exit code {done.returncode}\n".encode())
     print(failure if failure.exists() else target)
     return MachineCode.read(target) is None
@@ -41,9 +52,10 @@ def compile_to(target: Path) -> int:
     code = compile_kernels()
     _try_out(code)
     try:
+        target.unlink(missing_ok=True)  # the new file would take over its permissions
         with atomic_write(target) as stream:
             stream.write(code.to_bytes())
-    except InputError:
+    except (InputError, OSError):
         return _NOT_WRITTEN
     return 0
 
@@ -67,6 +79,7 @@ def _try_out(code: MachineCode) -> None:
 
 
 if __name__ == "__main__":
+    os.umask(os.umask(0) | 0o022)  # code that others may write to would not be loaded
     if len(sys.argv) == 1 and hasattr(os, "nice"):
         os.nice(_NICENESS)
     sys.exit(compile_to(Path(sys.argv[1])) if len(sys.argv) > 1 else main())

@@ -15,9 +15,12 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, cached_property
+from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gopf import memory
+from gopf.conic.interior.host import is_private, obstacle
 from gopf.workers.launch import start_module
 
 if TYPE_CHECKING:
@@ -53,8 +56,8 @@ class Library:
             time.sleep(_POLL_SECONDS)
 
     def _look(self) -> None:
-        if not self.has_numba:
-            self.problem = "Numba is not installed"
+        if self._compiler is None and (obstacle := self._obstacle()) is not None:
+            self.problem = obstacle
             return
         from gopf.conic.interior.machine_code import MachineCode, link
 
@@ -64,15 +67,24 @@ class Library:
                 self._kernels = link(code)
                 return
         if (target := target_file()) is None:
-            self.problem = f"no folder can hold its kernels; name one in {FOLDER_VARIABLE}"
+            self.problem = (
+                "no folder can hold its kernels; name one that you alone may write to in "
+                + FOLDER_VARIABLE
+            )
         elif (failure := target.with_suffix(".failed")).exists():
             self.problem = f"its kernels did not compile; see {failure}, and delete it to try again"
         elif has_ended:
-            self.problem = f"its kernels could not be written to {target.parent}"
+            self.problem = f"its kernels could not be compiled into {target.parent} this time"
         elif self._compiler is None:
             self._start_compiler()
 
+    def _obstacle(self) -> str | None:
+        return obstacle() if self.has_numba else "Numba is not installed"
+
     def _start_compiler(self) -> None:
+        if memory.is_tight():
+            self.problem = f"there is too little memory to compile its kernels; {memory.advice()}"
+            return
         try:
             self._compiler = start_module(f"{__package__}.build", *[subprocess.DEVNULL] * 2)
         except OSError as error:
@@ -86,27 +98,35 @@ def library() -> Library:
 
 @cache
 def file_name() -> str:
-    """It changes with the kernels' source, with LLVM and with the processor."""
+    """It changes with the kernels' source, with Numba, with LLVM and with the processor."""
     from gopf.conic.interior.machine_code import platform_name
 
-    digest = hashlib.sha256(platform_name().encode())
+    digest = hashlib.sha256(f"{platform_name()} {_numba_version()}".encode())
     for source in (_PACKAGE / "records.py", *sorted(_PACKAGE.glob("kernels/*.py"))):
         digest.update(source.read_bytes())
     return f"kernels-{digest.hexdigest()[:20]}.bin"
 
 
+def _numba_version() -> str:
+    """Without importing it, which takes half a second."""
+    try:
+        return metadata.version("numba")
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
 def target_file() -> Path | None:
-    """In the first folder that can be written to."""
+    """In the first folder that this user, and no other, can write to."""
     for folder in _folders():
         with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder / file_name()
+            folder.mkdir(0o755, parents=True, exist_ok=True)
+            if is_private(folder.stat()):
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder / file_name()
     return None
 
 
 def _folders() -> Iterator[Path]:
-    """The file is code, so no folder that other users can write to is among these."""
     if named := os.environ.get(FOLDER_VARIABLE):
         yield Path(named).absolute()
         return
@@ -115,8 +135,6 @@ def _folders() -> Iterator[Path]:
 
     yield platformdirs.user_cache_path("gopf", appauthor=False)
     if hasattr(os, "getuid"):  # for an account without a home, as in a container
-        with suppress(OSError):
-            private = Path(tempfile.gettempdir(), f"gopf-{os.getuid()}")
-            private.mkdir(0o700, exist_ok=True)
-            if (status := private.lstat()).st_uid == os.getuid() and not status.st_mode & 0o077:
-                yield private
+        with suppress(OSError):  # there may be no temporary folder either
+            if not (own := Path(tempfile.gettempdir(), f"gopf-{os.getuid()}")).is_symlink():
+                yield own

@@ -15,6 +15,8 @@ from typing import Any, NamedTuple
 
 from llvmlite import binding
 
+from gopf.conic.interior.host import read_private
+
 
 class MachineCode(NamedTuple):
     """`entries` gives each function's number of arguments."""
@@ -28,10 +30,8 @@ class MachineCode(NamedTuple):
 
     @staticmethod
     def read(path: Path) -> MachineCode | None:
-        """`None` if the file is missing or damaged."""
-        try:
-            data = path.read_bytes()
-        except OSError:
+        """`None` if the file is missing or damaged, or if another user could have written it."""
+        if (data := read_private(path)) is None:
             return None
         if hashlib.sha256(data[32:]).digest() != data[:32]:
             return None
