@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -14,6 +15,7 @@ from gopf.local import file_start, flat_start
 from gopf.network import OperatingPoint
 from gopf.options import Options
 from gopf.relaxations import Relaxation
+from gopf.report.scope import changed_options
 from gopf.search.policy.auto import strategy_for
 from gopf.search.policy.strategy import Situation
 from gopf.tasks import BoundTask, Workspace
@@ -44,6 +46,7 @@ class RootBounds:
     bounds: list[RootBound]
     warnings: list[str]
     not_modelled: tuple[str, ...] = ()
+    changed_options: dict[str, Any] = field(default_factory=dict)
 
 
 def bound(
@@ -90,9 +93,8 @@ def bound(
         point = solver.solve(flat_start(network)) or solver.solve(file_start(network))
         cost = None if point is None else point.cost(network)
         bounds = [_best_bound(space, box, options, point) for options in every]
-    return RootBounds(
-        cost, bounds, [*loaded.warnings, *space.backends.warnings], loaded.not_modelled
-    )
+    warnings = [*loaded.warnings, *space.backends.warnings]
+    return RootBounds(cost, bounds, warnings, loaded.not_modelled, changed_options(loaded))
 
 
 def _best_bound(

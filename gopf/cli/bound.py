@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 import gopf
 from gopf.cli.common import MODEL_FLAGS, ExitCode, add_case, add_json, add_option, given_options
-from gopf.report.text import aligned, caveat, cost, percent, printable
+from gopf.report.text import aligned, caveat, cost, percent, printable, under
 
 _DEFAULT = "soc", "qc", "rqc", "lrqc", "lrqc-tight", "lrqc-sdp"
 
@@ -37,7 +37,8 @@ def run(arguments: argparse.Namespace) -> int:
             value = "infeasible" if row.infeasible else cost(row.bound)
             size = str(row.variables), str(row.constraints)
             rows.append((row.relaxation, value, percent(row.gap), *size, f"{row.seconds:.2f}"))
-        print(f"local cost {cost(result.objective)}{caveat(result.not_modelled)}\n{aligned(rows)}")
+        scope = under(result.changed_options) + caveat(result.not_modelled)
+        print(f"local cost {cost(result.objective)}{scope}\n{aligned(rows)}")
         for warning in result.warnings:
             print(f"warning: {printable(warning)}")
     if any(row.infeasible for row in result.bounds):

@@ -12,6 +12,7 @@ from gopf.matpower import Case
 from gopf.matpower.solutions import solution_of
 from gopf.network.check import max_violation
 from gopf.report.explanation import conflict_records, explanation, remedy_records
+from gopf.report.scope import changed_options
 from gopf.report.trouble import conic_trouble, local_trouble
 from gopf.search.context import Context
 
@@ -44,6 +45,7 @@ class Result:
     conflict: list[dict[str, Any]] | None = field(default=None, repr=False)
     remedy: list[dict[str, Any]] | None = field(default=None, repr=False)
     explanation: dict[str, list[str]] = field(default_factory=dict, repr=False)
+    changed_options: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         values = {item.name: getattr(self, item.name) for item in fields(self)}
@@ -83,6 +85,7 @@ def result_of(case: Case, context: Context, termination: str, diagnosis: Diagnos
         conflict=conflict_records(case, diagnosis),
         remedy=remedy_records(case, diagnosis),
         explanation=explanation(case, diagnosis, point),
+        changed_options=changed_options(case),
     )
 
 

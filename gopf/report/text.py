@@ -68,7 +68,8 @@ def summary(result: Result) -> str:
         "case": printable(result.case["name"]),
         "status": result.status
         + ("" if why == result.status else f" ({why})")
-        + caveat(result.not_modelled),
+        + caveat(result.not_modelled)
+        + (f"; solved{under(result.changed_options)}" if result.changed_options else ""),
         "objective": cost(result.objective),
         "bound": cost(result.bound),
         "gap": _gap(result),

@@ -86,10 +86,12 @@ def test_a_verdict_names_the_dc_lines_that_were_left_out(tmp_path, capsys):
     assert caveat in capsys.readouterr().out
     assert main([*command, "--dc-lines"]) == 0
     summary = capsys.readouterr().out
-    assert "optimal (gap reached); not modelled: storage" in summary
+    assert "optimal (gap reached); not modelled: storage; solved with --dc-lines" in summary
     assert "losses      2.900 MW" in summary
     assert main(["verify", case, proof]) == 0
     assert "with --dc-lines: the optimal cost" in capsys.readouterr().out
+    assert main(["bound", case, "--relaxation", "soc", "--dc-lines"]) == 0
+    assert " with --dc-lines; not modelled" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
