@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gopf.errors import CaseError
-from gopf.matpower.columns import Branch, BranchExtra, DcLine
+from gopf.matpower.columns import Branch, BranchExtra, Bus, BusType, DcLine
 from gopf.matpower.elements import build_network
 from gopf.matpower.fields import extract_tables
 from gopf.matpower.sources import Source, Struct, load
@@ -106,6 +106,9 @@ def without_switches(case: Case) -> Case:
 
 
 def _switched_off(tables: Tables, options: ModelOptions) -> Iterator[str]:
+    is_isolated = tables.bus[Bus.BUS_TYPE] == BusType.NONE
+    if dropped := np.nansum(tables.bus[Bus.PD][is_isolated].clip(min=0)):
+        yield f"isolated buses (type 4) with {dropped:.6g} MW of load"
     has_lines = (tables.dcline[DcLine.BR_STATUS] > 0).any() or "dcline" in tables.faults
     if has_lines and not options.dc_lines:
         yield "DC lines (--dc-lines includes them)"

@@ -172,3 +172,9 @@ def test_a_verdict_names_the_options_that_are_not_the_cases_own(review, cli):
     )
     verdict = gopf.verify(replace(case, tables=replace(case.tables, dialect=dialect)), "proof")
     assert under(verdict.changed_options) == " with --flow-limit apparent without --dc-lines"
+
+
+def test_a_verdict_names_the_load_of_isolated_buses():
+    tables = tables_of(TWO_OPTIMA)
+    tables["bus"][2, 1] = 4
+    assert gopf.read_case(tables).not_modelled == ("isolated buses (type 4) with 60 MW of load",)
