@@ -8,6 +8,7 @@ from gopf.certificate import steps
 from gopf.certificate.checker import Checker
 from gopf.certificate.journal import CertificateWriter, JournalWriter, read_journal
 from gopf.certificate.tree import ProofTree
+from gopf.certificate.verdict import CONTRADICTION
 from gopf.errors import InputError, InternalError
 from gopf.existence import exact_cost
 from gopf.network import Network, OperatingPoint
@@ -16,8 +17,6 @@ from gopf.options import ModelOptions, Options
 from gopf.relaxations import Recipe, Relaxation
 
 CHECKPOINT_SECONDS = 5.0
-_CONTRADICTION = 1e-5
-"""An incumbent is feasible only within a tolerance, so a bound may pass its cost by this share."""
 
 
 class Ledger:
@@ -83,7 +82,7 @@ class Ledger:
         is_foreign = self._options.has_own_constraints
         if bound == math.inf and point and (is_foreign or exact_cost(network, point) is not None):
             cost = point.cost(network)
-        if bound > cost + _CONTRADICTION * max(abs(cost), 1.0):
+        if bound > cost + CONTRADICTION * max(abs(cost), 1.0):
             raise InternalError(
                 f"the bound {bound:.10g} is above the cost {cost:.10g} of a feasible point"
                 + (": a cut or relaxation is not valid" if is_foreign else "")

@@ -4,6 +4,7 @@ import threading
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from gopf.existence import exact_cost
 from gopf.local.solver import MAX_ITERATIONS
 from gopf.network import OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, max_violation
@@ -40,5 +41,9 @@ class LocalTask:
             return found
         # Ipopt may leave a good point for a worse one. Its own has the better prices.
         cost = self.start.cost(space.network)
-        is_as_good = found is not None and found.cost(space.network) <= cost + _SAME * abs(cost)
-        return found if is_as_good else self.start
+        same = cost + _SAME * abs(cost)
+        if found is not None and found.cost(space.network) <= same:
+            return found
+        # A start that owes its cost to the tolerance would contradict a true bound.
+        exact = exact_cost(space.network, self.start)
+        return found if found is not None and exact is not None and exact > same else self.start

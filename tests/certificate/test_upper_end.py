@@ -73,3 +73,11 @@ def test_a_point_that_the_proofs_own_bound_refutes_is_no_upper_end(tmp_path):
     assert verdict.bound < 99.1
     assert verdict.objective == verdict.exact_objective == pytest.approx(100, rel=1e-4)
     assert "the proof itself shows" in verdict.warnings[0]
+
+
+def test_a_start_that_owes_its_cost_to_the_tolerance_is_no_internal_error():
+    case = two_buses(0.1, load=0.01, angle_max=20, price=1e4)
+    va, pg = np.array([0, -0.996e-5]), np.array([0.992e-4, 0])
+    judgement = gopf.check(case, OperatingPoint(np.ones(2), va, pg, np.zeros(2)), workers=1)
+    assert judgement.below_bound
+    assert judgement.best_objective == pytest.approx(100, rel=1e-4)
