@@ -5,6 +5,7 @@ that they need is tried first.
 """
 
 import errno
+import importlib
 import mmap
 import sys
 from functools import cache
@@ -12,6 +13,7 @@ from functools import cache
 _AMPLE = 1536 << 20
 """Bytes. With so much to spare, all libraries load and a small network cannot run short."""
 _ARRAY_BUFFERS = 72 << 20
+_ARRAY_LIBRARY = 96 << 20
 _LARGEST_LIBRARY = 200 << 20
 
 
@@ -57,6 +59,14 @@ def advice() -> str:
     if (size := limit()) is None:
         return "use fewer workers, or a machine with more memory"
     return f"each process is limited to {size >> 20} MB: raise `ulimit -v` or `ulimit -d`"
+
+
+def load_arrays() -> None:
+    """Import NumPy and SciPy if there is room: the OpenBLAS of each maps a buffer as it loads."""
+    for module in "numpy", "scipy.linalg":
+        if module not in sys.modules:
+            require_room(_ARRAY_LIBRARY, module)
+            importlib.import_module(module)
 
 
 @cache

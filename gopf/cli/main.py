@@ -46,6 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = _parser().parse_args(argv)
+        if memory.is_tight():
+            memory.load_arrays()
         code = arguments.run(arguments)
         sys.stdout.flush()
     except InputError as error:

@@ -46,6 +46,14 @@ def test_the_native_backend_leaves_its_room_to_ipopt():
     assert ["too little memory" in warning for warning in result["warnings"]] == [True]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+def test_without_room_for_scipy_it_says_so_before_loading_it():
+    script = LIMITED.replace("gopf.api.solving, scipy.linalg", "numpy")
+    arguments = sys.executable, "-c", script, "70", "solve", str(TWO_OPTIMA)
+    done = subprocess.run(arguments, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 1 and "out of memory (scipy.linalg needs" in done.stderr
+
+
 def starve(*_):
     raise MemoryError
 

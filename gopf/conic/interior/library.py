@@ -56,8 +56,8 @@ class Library:
             time.sleep(_POLL_SECONDS)
 
     def _look(self) -> None:
-        if self._compiler is None and (obstacle := self._obstacle()) is not None:
-            self.problem = obstacle
+        if self._compiler is None and (problem := self._obstacle()) is not None:
+            self.problem = problem
             return
         from gopf.conic.interior.machine_code import MachineCode, link
 
