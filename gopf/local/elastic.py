@@ -18,8 +18,8 @@ from gopf.network.limits import Limit, Limits
 
 _OPTIONS = {"max_iter": MAX_ITERATIONS, "compl_inf_tol": 1e-9, "acceptable_iter": 8}
 _OPTIONS |= {"acceptable_compl_inf_tol": 1e-7}
-_DETOUR = 0.1
-"""Per unit. An iterate's voltage stays so near to what its limit can give."""
+_ABSURD = 100.0
+"""Times the case's power."""
 
 
 class Give(NamedTuple):
@@ -83,13 +83,11 @@ class _Elastic:
         _, ranges, rows, _ = self._scaling.problem(self._scaling.opened, x)
         own = [part[bounded] for part in ranges]
         lower, upper = ranges.lower.copy(), ranges.upper.copy()
-        lower[bounded], upper[bounded] = -np.inf, np.inf
-        # The rows hold the voltages only in the end, and a switch makes much of any detour.
-        below, above = (give.room[self._limits.span(kind)] for kind in (Limit.VMIN, Limit.VMAX))
-        lower[at.vm] = np.maximum(ranges.lower[at.vm] - below - _DETOUR, 0.0)
-        upper[at.vm] = ranges.upper[at.vm] + above + _DETOUR
+        lower[bounded], upper[bounded], lower[at.vm] = -np.inf, np.inf, 0.0
         room, unit = give.room[self._entries], give.unit[self._entries]
         slacks = np.clip(self._limits.excess(start)[self._entries], 0.0, room)
+        # Across a switch, the start's voltages drive a flow that means nothing.
+        slacks[slacks > _ABSURD * self._model.network.scaling.power] = 0.0
         variables = map(np.append, (lower, upper, ranges.unit), (np.zeros(len(room)), room, unit))
         problem = Problem(self, Ranges(*variables), Ranges(*map(np.append, rows, own)), 1.0)
         return problem, np.append(x, slacks)

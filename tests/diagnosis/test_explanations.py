@@ -1,3 +1,4 @@
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ from spoiled import FEEDERS, changed, place_of, spoiled, tables_of, trial
 
 import gopf
 from gopf.diagnosis.conflict import find_conflict
+from gopf.diagnosis.remedy import find_remedy
 from gopf.local import flat_start
 from gopf.local.elastic import Give, _Elastic
 from gopf.local.model import PolarModel
@@ -41,6 +43,20 @@ def feeder(load=(50, 25), rate=0.0, **more):
 
 def places(entries):
     return set(map(place_of, entries))
+
+
+def test_a_rated_switch_gets_its_remedy_in_a_few_iterations():
+    """The start's voltages differ across the switch, and their flow of 1e6 pu is no guide."""
+    bus = [[1, 3, 20, 10, 1.03, 0.95], [2, 1, 250, -150, 1.05, 0.97], [3, 1, 100, -160, 1.06, 0.9]]
+    branch = [[1, 2, 0.05, 0.1, 0, 0, 0, 0, 1.1], [1, 3, 0, 1e-8, 0, 30, 0, 0, 0]]
+    tables = feeder(
+        bus=np.array([[*row[:4], 0, 0, 1, 1, 0, 110, 1, *row[4:]] for row in bus]),
+        gen=np.array([[1, 0, 0, 300, 100, 1, 100, 1, 900, 300]], float),
+        branch=np.array([[*row, 0, 1, -360, 360] for row in branch]),
+    )
+    polls = count()
+    remedy = find_remedy(gopf.read_case(tables, flow_limit="current"), lambda: next(polls) > 150)
+    assert ("branch", 2, "RATE_A") in {cell[:3] for cell in remedy.changes}
 
 
 def test_a_voltage_out_of_reach_is_named_with_the_value_that_would_do():
