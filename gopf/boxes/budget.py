@@ -15,6 +15,7 @@ import numpy as np
 from gopf.arrays import Floats, Ints, Mask
 from gopf.boxes.box import Interval
 from gopf.boxes.outputs import UNLIMITED, output_limits, with_output_limits
+from gopf.boxes.polynomials import polynomial_spans
 from gopf.boxes.voltages import ROOM, ceiling, floor
 from gopf.enclosures import enclosed, nominal
 from gopf.network import Network
@@ -45,9 +46,10 @@ class Curves(NamedTuple):
 def least_cost(network: Network) -> float:
     """No dispatch within the generators' limits costs less, whatever the network does."""
     with np.errstate(all="ignore"):
-        return float(
-            floor(enclosed(least_values(network, lower_curves(network, _paid(network, 0.0)))).sum())
-        )
+        least = least_values(network, lower_curves(network, unpaid := _paid(network, 0.0)))
+        for spans in polynomial_spans(network, unpaid):
+            least[spans.output] = spans.least.min()
+        return float(floor(enclosed(least).sum()))
 
 
 def within_budget(network: Network, cost_ceiling: float, edition: int = 1) -> Budget | None:

@@ -1,11 +1,12 @@
 """Across a closed switch, the two voltages are all but equal."""
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from gopf.arrays import Floats, Ints, Mask
 from gopf.boxes.box import Box, Interval, Kind
 from gopf.boxes.outputs import sum_of_others
-from gopf.boxes.voltages import ceiling
+from gopf.boxes.voltages import ROOM, ceiling
 from gopf.enclosures import enclosed, exactly, nominal, pi_like
 from gopf.envelopes.arcs import keep_on_arc
 from gopf.network import Network
@@ -14,6 +15,8 @@ from gopf.network.graph import components
 from gopf.network.scaling import Scaling
 
 _LONGEST_CHAIN = 50
+_MOST_IN_LOOPS = 200
+"""Buses at switches, between all of which the shortest paths are found."""
 
 
 def largest_differences(network: Network, box: Box, branch: Ints) -> Floats:
@@ -54,7 +57,9 @@ def voltages_across(
     limits = np.full(len(branches), np.inf) if currents is None else currents
     known = np.full(len(branches), np.inf)
     if edition > 1:
-        limits = np.fmin(limits, _rated_currents(network, box))
+        limits = np.fmin.reduce(
+            [limits, _rated_currents(network, box), _by_reactive_losses(network, box)]
+        )
         known = np.where(network.plain.branches.is_simple, limits, np.inf)
         sent = _largest_currents(network, box.enclosed(), is_switch, known)
         limits = np.fmin(limits, _currents_of_pairs(network, is_switch, sent, limits))
@@ -63,7 +68,42 @@ def voltages_across(
         limits = _currents_along_chains(network, is_switch, sent, limits)
     across = ceiling(np.abs(branches.r + 1j * branches.x) * enclosed(limits))
     across = np.fmin(across, _across_in_groups(network, box, is_switch & ~is_transformer, known))
-    return np.where(is_switch, across, np.inf)
+    across = np.where(is_switch, across, np.inf)
+    return _along_paths(network.plain, across) if edition > 1 else across
+
+
+def _along_paths(network: Network, across: Floats) -> Floats:
+    """Without ratios, two voltages differ by no more than the sum along any path of switches."""
+    branches = network.branches
+    which = np.flatnonzero(np.isfinite(across) & ~branches.is_transformer)
+    ends = np.append(branches.bus_fr[which], branches.bus_to[which])
+    buses, place = np.unique(ends, return_inverse=True)
+    if len(which) < 2 or len(buses) > _MOST_IN_LOOPS:
+        return across
+    (fr, to), direct = place.reshape(2, -1), np.full((len(buses),) * 2, np.inf)
+    np.minimum.at(direct, (fr, to), across[which])
+    graph = csgraph.csgraph_from_dense(direct, null_value=np.inf)
+    shortest = across.copy()
+    shortest[which] = csgraph.shortest_path(graph, directed=False)[fr, to] * ROOM
+    return np.minimum(across, shortest)
+
+
+def _by_reactive_losses(network: EnclosedNetwork, box: Box) -> Floats:
+    """`x |I|^2` is at most all the reactive power that generators, shunts and capacitors supply."""
+    buses, branches, plain = network.buses, network.branches, network.plain
+    if not plain.branches.is_simple.all():
+        return np.full(len(branches), np.inf)
+    vm = enclosed(box.vm.upper)
+    near, far = vm[branches.bus_fr] / branches.tap, vm[branches.bus_to]
+    in_series = -branches.x * ((near + far) / np.abs(branches.r + 1j * branches.x)) ** 2
+    supplies = (
+        enclosed(box.output.upper[len(plain.generators) :]),
+        np.maximum(buses.bs, 0.0) * vm**2 - buses.qd,
+        np.maximum(branches.charging, 0.0) * (near**2 + far**2) / 2,
+        np.where(plain.branches.x < 0, in_series, 0.0),
+    )
+    total = enclosed(np.maximum(ceiling(np.concatenate(supplies).sum()), 0.0))
+    return np.where(plain.branches.x > 0, ceiling(np.sqrt(total / branches.x)), np.inf)
 
 
 def _rated_currents(network: EnclosedNetwork, box: Box) -> Floats:

@@ -30,6 +30,8 @@ HARD = {
     1080: "a DC line without a limit beside a switch",
     1097: "a DC line at a bus without a voltage limit",
     1428: "reactive power that circles across a switch",
+    1838: "unlimited generators across a switch that only a loop limits",
+    1967: "a zero optimum beside a quartic cost",
 }
 SLICE = [*range(len(TRAITS)), 20, 21, 29, *range(LATER_FROM, LATER_FROM + len(LATER_TRAITS)), *HARD]
 TWINS = {
