@@ -1,5 +1,7 @@
 """Collects variables and constraints, a whole vector at a time, into a `ConicProgram`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -7,10 +9,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from gopf.arrays import Floats, Mask
-from gopf.conic import hermitian
 from gopf.conic.affine import Affine
 from gopf.conic.enclosed import EnclosedProgram
-from gopf.conic.program import Cone, ConicProgram, RowBlock
+from gopf.conic.program import SEMIDEFINITE, Cone, ConicProgram, RowBlock
 from gopf.enclosures import enclosed, highest, lowest, nominal
 
 _LEAST_SIZE = 0.125
@@ -26,6 +27,7 @@ class ProgramBuilder:
         """The name and the length of each vector of variables, in the order of the columns."""
         self._ranges: list[tuple[Floats, Floats, Mask, Mask]] = []
         self._rows: list[tuple[RowBlock, Affine]] = []
+        self._cancelled: dict[int, Floats] = {}
         self._columns = 0
 
     def exact(self, values: Any) -> Any:
@@ -90,11 +92,22 @@ class ProgramBuilder:
 
     def semidefinite(self, name: str, order: int, entries: Affine) -> None:
         """Hermitian matrices are positive semidefinite; `entries` lists each one row by row."""
-        row, column, factor = hermitian.layout(order)
-        starts = np.arange(0, len(entries), order * order)
-        picked = entries[(starts[:, None] + row * order + column).ravel()]
-        packed = picked * self.exact(np.tile(factor, len(starts)))
-        self._add(name, Cone.HERMITIAN, order * order, packed.real)
+        self._add_matrices(name, Cone.HERMITIAN, order, entries)
+
+    def real_semidefinite(self, name: str, order: int, entries: Affine) -> None:
+        """The same for real symmetric matrices, which take half the rows."""
+        self._add_matrices(name, Cone.SYMMETRIC, order, entries)
+
+    @contextmanager
+    def after_cancelling(self, sizes: Floats) -> Iterator[None]:
+        """For cones whose coefficients are sums of terms as large as `sizes`, one for each cone.
+
+        The safe bound then allows for their rounding, so that the checker can confirm it.
+        """
+        first = len(self._rows)
+        yield
+        for place, (block, _) in enumerate(self._rows[first:], first):
+            self._cancelled[place] = np.repeat(sizes, block.size)
 
     def build(self, objective: Affine) -> ConicProgram:
         lower, upper, at_lower, at_upper = map(np.concatenate, zip(*self._ranges, strict=True))
@@ -108,6 +121,9 @@ class ProgramBuilder:
         # Measured before repeated columns are added up, since their terms may cancel.
         terms = sparse.csr_array((np.abs(weights), columns, starts), shape=a.shape)
         row_sizes = np.abs(b) + terms @ (np.maximum(np.abs(lower), np.abs(upper)) + _LEAST_SIZE)
+        first = np.cumsum([0, *map(len, expressions)])
+        for place, sizes in self._cancelled.items():
+            row_sizes[first[place] : first[place + 1]] += sizes
         a.eliminate_zeros()
         a.sum_duplicates()
         a.eliminate_zeros()
@@ -120,6 +136,13 @@ class ProgramBuilder:
     def enclose(self, objective: Affine) -> EnclosedProgram:
         lower, upper, _, _ = map(np.concatenate, zip(*self._ranges, strict=True))
         return EnclosedProgram(self._rows, objective, lower, upper)
+
+    def _add_matrices(self, name: str, cone: Cone, order: int, entries: Affine) -> None:
+        row, column, factor = SEMIDEFINITE[cone].layout(order)
+        starts = np.arange(0, len(entries), order * order)
+        picked = entries[(starts[:, None] + row * order + column).ravel()]
+        packed = picked * self.exact(np.tile(factor, len(starts)))
+        self._add(name, cone, len(row), packed.real if cone is Cone.HERMITIAN else packed)
 
     def _add(self, name: str, cone: Cone, size: int, rows: Affine) -> None:
         weights, constant = nominal(rows.weights), nominal(rows.constant)

@@ -8,7 +8,11 @@ from math import isqrt
 
 import numpy as np
 
-from gopf.arrays import Complexes, Floats, Ints, Mask
+from gopf.arrays import Complexes, Floats, Ints
+
+
+def order_of(size: int) -> int:
+    return isqrt(size)
 
 
 @cache
@@ -26,7 +30,7 @@ def pack(matrices: Complexes) -> Floats:
 
 
 def unpack(packed: Floats) -> Complexes:
-    order = isqrt(packed.shape[1])
+    order = order_of(packed.shape[1])
     row, column, _ = layout(order)
     above = slice(order, order * (order + 1) // 2)
     matrices = np.zeros((len(packed), order, order), complex)
@@ -35,21 +39,3 @@ def unpack(packed: Floats) -> Complexes:
     matrices[:, row[above], column[above]] = values
     matrices[:, column[above], row[above]] = values.conj()
     return matrices
-
-
-def cholesky(packed: Floats, shift: Floats) -> tuple[Complexes, Mask]:
-    """Factors of the matrices less `shift` times the identity, and which of them exist."""
-    lowered = packed.copy()
-    lowered[:, : isqrt(packed.shape[1])] -= shift
-    return _factors(unpack(lowered))
-
-
-def _factors(matrices: Complexes) -> tuple[Complexes, Mask]:
-    """NumPy refuses a whole stack for one matrix, so a long one is tried again in parts."""
-    try:
-        return np.linalg.cholesky(matrices), np.full(len(matrices), True)
-    except np.linalg.LinAlgError:
-        if len(matrices) <= 64:
-            return matrices, np.full(len(matrices), False)
-    factors, exist = zip(*map(_factors, np.array_split(matrices, 4)), strict=True)
-    return np.concatenate(factors), np.concatenate(exist)

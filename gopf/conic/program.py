@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from gopf.arrays import Floats, Ints, Mask
+from gopf.conic import hermitian, symmetric
 from gopf.conic.affine import Affine
 from gopf.conic.structure import Structure
 
@@ -21,6 +23,19 @@ class Cone(Enum):
     NONNEGATIVE = "nonnegative"
     SECOND_ORDER = "second-order"
     HERMITIAN = "hermitian"  # positive semidefinite, packed as in `gopf.conic.hermitian`
+    SYMMETRIC = "symmetric"  # real and positive semidefinite, packed as in `gopf.conic.symmetric`
+
+
+class Packing(Protocol):
+    """How the matrices of a semidefinite cone are written as rows."""
+
+    def order_of(self, size: int) -> int: ...
+    def layout(self, order: int) -> tuple[Ints, Ints, NDArray[Any]]: ...
+    def pack(self, matrices: NDArray[Any]) -> Floats: ...
+    def unpack(self, packed: Floats) -> NDArray[Any]: ...
+
+
+SEMIDEFINITE: dict[Cone, Packing] = {Cone.HERMITIAN: hermitian, Cone.SYMMETRIC: symmetric}
 
 
 class RowBlock(NamedTuple):
@@ -30,6 +45,11 @@ class RowBlock(NamedTuple):
     cone: Cone
     size: int
     cones: int
+
+    @property
+    def order(self) -> int:
+        """How many leading entries of the cone's identity are 1: the order of its matrices."""
+        return SEMIDEFINITE[self.cone].order_of(self.size) if self.cone in SEMIDEFINITE else 1
 
 
 @dataclass(frozen=True, eq=False)

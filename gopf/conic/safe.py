@@ -1,12 +1,12 @@
 """Lower bounds that hold for any dual vector, however it was obtained."""
 
-from math import isqrt
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gopf.arrays import Complexes, Floats
-from gopf.conic import hermitian
-from gopf.conic.program import Cone, ConicProgram
+from gopf.arrays import Floats, Mask
+from gopf.conic.program import SEMIDEFINITE, Cone, ConicProgram, Packing
 
 ROUNDING = 2.0**-44
 """The allowance for rounding, as a share of the absolute sum of all terms: 256 epsilons."""
@@ -52,24 +52,40 @@ def project_dual(program: ConicProgram, dual: Floats) -> Floats:
         elif block.cone is Cone.SECOND_ORDER:
             least = np.linalg.norm(cones[:, 1:], axis=1) * (1 + ROUNDING)
             cones[:, 0] = np.maximum(cones[:, 0], least)
-        elif block.cone is Cone.HERMITIAN:
-            factor, shift = semidefinite_factors(cones)
+        elif packing := SEMIDEFINITE.get(block.cone):
+            factor, shift = semidefinite_factors(cones, packing)
             if (is_moved := shift[:, 0] == 0).any():
                 factor = factor[is_moved]
-                cones[is_moved] = hermitian.pack(factor @ factor.conj().swapaxes(1, 2))
+                cones[is_moved] = packing.pack(factor @ factor.conj().swapaxes(1, 2))
     return z
 
 
-def semidefinite_factors(packed: Floats) -> tuple[Complexes, Floats]:
+def semidefinite_factors(packed: Floats, packing: Packing) -> tuple[NDArray[Any], Floats]:
     """`(L, shift)`, where `L L' + shift I` is each matrix itself if that is clearly definite.
 
     Otherwise `shift` is 0, and the small eigenvalues have been raised.
     """
-    diagonal = packed[:, : isqrt(packed.shape[1])]
+    lowered = packed.copy()
+    diagonal = lowered[:, : packing.order_of(packed.shape[1])]
     shift = ROUNDING * np.abs(diagonal).sum(axis=1, keepdims=True) + SMALLEST_DUAL**1.25
-    factor, exists = hermitian.cholesky(packed, shift)
+    diagonal -= shift
+    factor, exists = _cholesky(packing.unpack(lowered))
     if not exists.all():
-        values, vectors = np.linalg.eigh(hermitian.unpack(packed[~exists]))
+        values, vectors = np.linalg.eigh(packing.unpack(packed[~exists]))
         values = np.maximum(values, ROUNDING * np.abs(values).max(axis=1, keepdims=True))
         factor[~exists], shift[~exists] = vectors * np.sqrt(values)[:, None], 0.0
     return factor, shift
+
+
+def _cholesky(matrices: NDArray[Any]) -> tuple[NDArray[Any], Mask]:
+    """The factors, and which of them exist.
+
+    NumPy refuses a whole stack for one matrix, so a long one is tried again in parts.
+    """
+    try:
+        return np.linalg.cholesky(matrices), np.full(len(matrices), True)
+    except np.linalg.LinAlgError:
+        if len(matrices) <= 64:
+            return matrices, np.full(len(matrices), False)
+    factors, exist = zip(*map(_cholesky, np.array_split(matrices, 4)), strict=True)
+    return np.concatenate(factors), np.concatenate(exist)

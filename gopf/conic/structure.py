@@ -1,6 +1,6 @@
 """What a solver can gain from knowing how a program was written. No bound depends on it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from scipy import sparse
@@ -29,7 +29,9 @@ class Structure(NamedTuple):
     """The variables `y` with `x = y + shear y` are better conditioned; `shear shear` is zero.
 
     `frames` are in terms of `y`, by the place of their block in `ConicProgram.blocks`.
+    `interlocked` names equalities that are independent only with all of their variables.
     """
 
     shear: sparse.csr_array
     frames: Mapping[int, Frame]
+    interlocked: Collection[str] = ()

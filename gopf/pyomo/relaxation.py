@@ -10,6 +10,7 @@ from gopf.api.cases import CaseSource, as_case, naming_the_case
 from gopf.arrays import Floats
 from gopf.boxes import Box, root_box
 from gopf.conic import Cone, ConicProgram, RowBlock
+from gopf.conic.program import SEMIDEFINITE
 from gopf.errors import InputError
 from gopf.network import Network
 from gopf.options import Options
@@ -44,7 +45,7 @@ def relaxation_model(
     if isinstance(relaxation, str):
         relaxation = named_recipe(relaxation, network, box, segments, tangents, rotation)
     source, program = formulate(network, box, relaxation, cuts)
-    if any(block.cone is Cone.HERMITIAN for block in program.blocks):
+    if any(block.cone in SEMIDEFINITE for block in program.blocks):
         raise InputError("Pyomo has no semidefinite cones, which this relaxation needs")
     model = pyo.ConcreteModel(loaded.name)
     x = _add_columns(model, source, program)

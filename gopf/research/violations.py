@@ -7,8 +7,9 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from gopf.arrays import Floats, Ints, Mask
-from gopf.conic import Affine, Cone, ConicProgram, RowBlock, hermitian, safe_bound
+from gopf.conic import Affine, Cone, ConicProgram, RowBlock, safe_bound
 from gopf.conic.backends import Attempt, load_backend
+from gopf.conic.program import SEMIDEFINITE
 from gopf.relaxations import Model, Relaxation, formulate
 from gopf.research.sampling import Sample
 
@@ -120,8 +121,8 @@ def _excess(program: ConicProgram, slack: Floats) -> Floats:
         cones = slack[rows].reshape(block.cones, block.size)
         if block.cone is Cone.ZERO:
             parts.append(np.abs(cones[:, 0]))
-        elif block.cone is Cone.HERMITIAN:
-            parts.append(-np.linalg.eigvalsh(hermitian.unpack(cones))[:, 0])
+        elif packing := SEMIDEFINITE.get(block.cone):
+            parts.append(-np.linalg.eigvalsh(packing.unpack(cones))[:, 0])
         else:
             parts.append(np.linalg.norm(cones[:, 1:], axis=1) - cones[:, 0])
     return np.concatenate(parts)
@@ -135,8 +136,7 @@ def _elastic(
     for block, span in program.spans():
         rows = span.start + np.flatnonzero(is_open[program.cone_of_row[span]])
         cones = len(rows) // block.size
-        leading = round(block.size**0.5) if block.cone is Cone.HERMITIAN else 1
-        identity = np.tile(np.arange(block.size) < leading, cones)
+        identity = np.tile(np.arange(block.size) < block.order, cones)
         cone = Cone.NONNEGATIVE if block.cone is Cone.ZERO else block.cone
         for sign in (1, -1) if block.cone is Cone.ZERO else (1,):
             if cones:

@@ -53,6 +53,10 @@ def random_program(seed, kind="plain", is_feasible=True):
         diagonal = rng.uniform(0.5, 2, order)
         matrix = entries + entries[mirror].conj() + np.diag(diagonal).ravel()
         builder.semidefinite(f"block{order}", order, matrix * size())
+    for order in rng.integers(2, 8, 2).tolist():
+        entries, mirror = rows(order**2), np.arange(order**2).reshape(order, -1).T.ravel()
+        matrix = entries + entries[mirror] + np.diag(rng.uniform(0.5, 2, order)).ravel()
+        builder.real_semidefinite(f"real{order}", order, matrix * size())
     if not is_feasible:
         way = rows(1)
         builder.norm_at_most("near", Affine.of_constant(0.05), way)

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from gopf.conic import Affine, ProgramBuilder, hermitian, safe_bound
+from gopf.conic import Affine, ProgramBuilder, hermitian, safe_bound, symmetric
 from gopf.conic.backends import Attempt, clarabel
 from gopf.conic.backends.embedding import embed_hermitian
+from gopf.conic.backends.native import Native
 
 
 def random_hermitian(order, seed):
@@ -41,3 +42,24 @@ def test_a_solved_block_gives_the_largest_eigenvalue(order):
     program = builder.build(t)
     bound = safe_bound(program, clarabel.solve(program, Attempt(1.0), lambda: False).dual)
     assert 0 <= np.linalg.eigvalsh(matrix)[-1] - bound < 1e-4
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 6])
+def test_a_real_matrix_packs_to_the_head_of_its_hermitian_packing(order):
+    matrices = np.array([random_hermitian(order, seed).real for seed in (0, 1)])
+    packed = symmetric.pack(matrices)
+    assert symmetric.order_of(packed.shape[1]) == order
+    assert symmetric.unpack(packed) == pytest.approx(matrices)
+    assert packed == pytest.approx(hermitian.pack(matrices)[:, : packed.shape[1]])
+
+
+@pytest.mark.parametrize("order", [2, 5, 8])
+def test_a_real_block_gives_the_largest_eigenvalue_on_both_backends(order, kernels):
+    matrix, builder = random_hermitian(order, 2).real, ProgramBuilder()
+    t = builder.variables("t", -100.0, 100.0)
+    identity = t[np.zeros(order * order, int)] * np.eye(order).ravel()
+    builder.real_semidefinite("block", order, identity - Affine.of_constant(matrix.ravel()))
+    program = builder.build(t)
+    for backend in clarabel, Native(kernels):
+        bound = safe_bound(program, backend.solve(program, Attempt(1.0), lambda: False).dual)
+        assert 0 <= np.linalg.eigvalsh(matrix)[-1] - bound < 1e-4

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from relaxations.awkward import samples
 
-from gopf.conic import Affine, Cone, ProgramBuilder, hermitian, safe_bound
+from gopf.conic import Affine, Cone, ProgramBuilder, safe_bound
 from gopf.conic.backends import Attempt, clarabel
+from gopf.conic.program import SEMIDEFINITE
 from gopf.conic.safe import project_dual
 from gopf.relaxations import formulate
 from gopf.research import compose
@@ -16,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.fixture(scope="module")
 def feasible():
     """Programs with every kind of cone, each with the cost of a true point and a solved dual."""
-    relaxation, found = compose("lrqc-sdp", segments=2), []
+    relaxation, found = compose("lrqc-sdp", "pair_moments", segments=2), []
     for network, box, point in samples(10, 0):
         _, program = formulate(network, box, relaxation)
         found.append((program, point.cost(network), dual_after(program, 100)))
@@ -87,8 +88,8 @@ def test_projected_duals_lie_in_their_cones(feasible):
         for block, rows in program.spans():
             cones = z[rows].reshape(block.cones, block.size)
             seen.add(block.cone)
-            if block.cone is Cone.HERMITIAN:
-                assert np.linalg.eigvalsh(hermitian.unpack(cones)).min() > 0
+            if block.cone in SEMIDEFINITE:
+                assert np.linalg.eigvalsh(SEMIDEFINITE[block.cone].unpack(cones)).min() > 0
             elif block.cone is not Cone.ZERO:
                 assert (cones[:, 0] >= np.linalg.norm(cones[:, 1:], axis=1)).all()
     assert seen == set(Cone)

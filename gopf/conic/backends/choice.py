@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from gopf.conic.backends import Attempt, Backend, load_backend
 from gopf.conic.interior.library import library
-from gopf.conic.program import Cone, ConicProgram
+from gopf.conic.program import SEMIDEFINITE, ConicProgram
 
 if TYPE_CHECKING:
     from gopf.conic.backends.native import Native
@@ -75,6 +75,6 @@ class Backends:
         self, program: ConicProgram, attempts: Sequence[Attempt], worth: float = 1.0
     ) -> Iterator[tuple[Backend, Attempt]]:
         """`worth` is that of the solve, beside a bound's."""
-        entries = sum(b.cones * b.size**2 for b in program.blocks if b.cone is Cone.HERMITIAN)
+        entries = sum(b.cones * b.size**2 for b in program.blocks if b.cone in SEMIDEFINITE)
         if self._native is None or entries <= worth * _FALLBACK_UP_TO:
             yield from ((self.other, attempt) for attempt in attempts)

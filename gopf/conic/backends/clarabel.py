@@ -3,7 +3,6 @@
 import threading
 import time
 from collections.abc import Callable
-from math import isqrt
 from typing import Any
 
 import clarabel
@@ -12,8 +11,8 @@ from scipy import sparse
 
 from gopf.arrays import Floats
 from gopf.conic.backends import Answer, Attempt
-from gopf.conic.backends.embedding import embed_hermitian
-from gopf.conic.program import Cone, ConicProgram
+from gopf.conic.backends.embedding import embed_hermitian, embed_symmetric
+from gopf.conic.program import SEMIDEFINITE, Cone, ConicProgram
 
 _SUPERNODAL_FROM = 81
 """Rows in the largest cone from which the supernodal factorization is the faster one."""
@@ -83,8 +82,9 @@ def _real_cones(program: ConicProgram) -> tuple[sparse.csr_array, sparse.csc_arr
     lifts, frees, cones = [], [], []
     for block in program.blocks:
         rows = block.size * block.cones
-        if block.cone is Cone.HERMITIAN:
-            order, lift, free = embed_hermitian(isqrt(block.size))
+        if block.cone in SEMIDEFINITE:
+            embed = embed_hermitian if block.cone is Cone.HERMITIAN else embed_symmetric
+            order, lift, free = embed(block.order)
             lifts.append((lift, block.cones))
             frees.append((free, block.cones))
             cones += [clarabel.PSDTriangleConeT(order)] * block.cones

@@ -1,4 +1,4 @@
-"""Hermitian semidefinite cones for a solver that only has real ones."""
+"""Semidefinite cones for a solver that only has real ones, packed row by row."""
 
 from functools import cache
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gopf.conic import hermitian
+from gopf.conic import hermitian, symmetric
 
 
 class Embedding(NamedTuple):
@@ -36,3 +36,12 @@ def embed_hermitian(order: int) -> Embedding:
     lift = reads.T / np.sum(reads**2, axis=1)
     free = np.concatenate([differences, unread]).T
     return Embedding(len(kept), sparse.coo_array(lift), sparse.coo_array(free))
+
+
+@cache
+def embed_symmetric(order: int) -> Embedding:
+    """Only the order of the entries differs."""
+    row, column, _ = symmetric.layout(order)
+    place = column * (column + 1) // 2 + row
+    lift = sparse.coo_array((np.ones(len(place)), (place, np.arange(len(place)))))
+    return Embedding(order, lift, sparse.coo_array((len(place), 0)))

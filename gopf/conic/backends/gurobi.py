@@ -18,7 +18,7 @@ from scipy import sparse
 
 from gopf.arrays import Floats, Mask
 from gopf.conic.backends import Answer, Attempt
-from gopf.conic.program import Cone, ConicProgram
+from gopf.conic.program import SEMIDEFINITE, Cone, ConicProgram
 from gopf.conic.safe import safe_bound
 from gopf.errors import InputError, LicenceError
 
@@ -64,7 +64,7 @@ class _Solution(NamedTuple):
 def solve(
     program: ConicProgram, attempt: Attempt, should_stop: Callable[[], bool]
 ) -> Answer | None:
-    if any(block.cone is Cone.HERMITIAN for block in program.blocks):
+    if any(block.cone in SEMIDEFINITE for block in program.blocks):
         raise InputError("backend gurobi has no semidefinite cones, which this relaxation needs")
     barrier = _Barrier(attempt, should_stop)
     scaled = replace(program, c=attempt.objective_factor * program.c, offset=0.0)

@@ -3,7 +3,11 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 
+from scipy import sparse
+
+from gopf.arrays import Ints
 from gopf.conic.backends import Answer, Attempt, Objective
+from gopf.conic.interior.analysis import Fill, fill_of
 from gopf.conic.interior.goals import Goal
 from gopf.conic.interior.machine_code import Kernels
 from gopf.conic.interior.solver import Found, Solver
@@ -21,7 +25,11 @@ class Native:
     """It keeps the plans of its factorizations, so a run has its own in each process."""
 
     def __init__(self, kernels: Mapping[int, Kernels]) -> None:
-        self._solver = Solver(kernels)
+        self._kernels, self._solver = kernels, Solver(kernels)
+
+    def fill(self, cliques: sparse.csr_array, weights: Ints) -> Fill:
+        """See `fill_of`."""
+        return fill_of(cliques, weights, self._kernels[1])
 
     def solve(
         self, program: ConicProgram, attempt: Attempt, should_stop: Callable[[], bool]
@@ -32,6 +40,7 @@ class Native:
             tolerance=max(attempt.tolerance, _FINEST_TOLERANCE) * (factor * attempt.cost or 1.0),
             enough=factor * (attempt.enough - program.offset),
             max_iterations=attempt.max_iterations,
+            slack=attempt.slack,
         )
         push = None if attempt.change is None else _PUSH * factor * attempt.change / len(program.b)
         (found,) = self._solver.solve(

@@ -4,8 +4,10 @@ It depends on the pattern alone, and serves every later box whose cliques fit it
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from gopf.arrays import Floats, Ints
 from gopf.conic.interior.machine_code import Kernels
@@ -78,11 +80,47 @@ class Analysis:
         )
 
 
+class Fill(NamedTuple):
+    """What a factorization takes: the entries of its factor, and its multiplications."""
+
+    entries: float
+    multiplications: float
+
+
+def fill_of(cliques: sparse.csr_array, weights: Ints, kernels: Kernels) -> Fill:
+    """Of a matrix with a dense block for each row of `cliques`, without writing that matrix.
+
+    Each column of `cliques` stands for as many unknowns as its weight.
+    """
+    none = Rows.of(sparse.csr_array((0, len(weights))))
+    lists = Lists(cliques.shape[0], cliques.indptr, cliques.indices)
+    step_of, _, below = _eliminate(lists, weights, len(weights), none, kernels)
+    pivots, rest = np.bincount(step_of, weights), below.astype(float)
+    cubes = ((pivots + rest) ** 3 - rest**3).sum()
+    return Fill(float(pivots @ (pivots / 2 + rest)), float(cubes / 6))
+
+
 def _elimination_steps(pattern: Pattern, kernels: Kernels) -> tuple[Ints, Ints, Ints]:
+    form, e = pattern.form, pattern.form.e
+    is_large = np.abs(e.data) >= _PIVOT_SHARE
+    is_large[e.indptr[e.shape[0] - form.long_rows] :] = False
+    is_shared = np.bincount(e.indices)[e.indices] > 1
+    is_large[is_shared & np.repeat(form.is_interlocked, np.diff(e.indptr))] = False
+    cliques = Lists(len(pattern.start) - 1, pattern.start, pattern.member)
+    equalities = replace(Rows.of(e), value=is_large)
+    return _eliminate(cliques, integers(pattern.unknowns, 1), form.variables, equalities, kernels)
+
+
+def _eliminate(
+    cliques: Lists, weights: Ints, variables: int, equalities: Rows, kernels: Kernels
+) -> tuple[Ints, Ints, Ints]:
     """The step of each unknown; and for each step its parent and the rows below its pivots."""
-    capacity = 3 * len(pattern.member) + 2 * pattern.unknowns
-    while (steps := kernels.eliminate(graph := _graph(pattern, capacity))) < 0:
+    capacity, steps = len(cliques.item) + len(weights), -1
+    while steps < 0:
         capacity *= 3
+        steps = kernels.eliminate(
+            graph := _graph(cliques, weights, variables, equalities, capacity)
+        )
     made = slice(graph.cliques, graph.cliques + steps)
     return (
         graph.step_of,
@@ -91,16 +129,14 @@ def _elimination_steps(pattern: Pattern, kernels: Kernels) -> tuple[Ints, Ints, 
     )
 
 
-def _graph(pattern: Pattern, capacity: int) -> Graph:
-    count, sizes, e = pattern.unknowns, np.diff(pattern.start), pattern.form.e
+def _graph(given: Lists, weights: Ints, variables: int, equalities: Rows, capacity: int) -> Graph:
+    count, sizes = len(weights), np.diff(given.start)
     cliques = len(sizes) + count + 1
 
     def padded(values: Ints, length: int = cliques) -> Ints:
         return np.append(values, integers(length - len(values)))
 
-    holders = Lists.by_owner(pattern.member, count)
-    is_large = np.abs(e.data) >= _PIVOT_SHARE
-    is_large[e.indptr[e.shape[0] - pattern.form.long_rows] :] = False
+    holders = Lists.by_owner(given.item, count)
     tournament = np.tile(np.arange(count), 2)
     for match in range(count - 1, 0, -1):
         tournament[match] = tournament[2 * match]
@@ -108,20 +144,20 @@ def _graph(pattern: Pattern, capacity: int) -> Graph:
         vertices=count,
         cliques=len(sizes),
         by_size=np.argsort(sizes, kind="stable"),
-        equalities_from=pattern.form.variables,
-        equalities=replace(Rows.of(e), value=is_large),
+        equalities_from=variables,
+        equalities=equalities,
         capacity=capacity,
-        members=padded(pattern.member, capacity),
-        member_start=padded(pattern.start),
+        members=padded(given.item, capacity),
+        member_start=padded(given.start),
         member_count=padded(sizes),
-        clique_weight=padded(sizes),
+        clique_weight=padded(np.diff(np.append(0, np.cumsum(weights[given.item]))[given.start])),
         absorber=integers(cliques, -1),
         outside=integers(cliques),
         clique_mark=integers(cliques),
         holders=np.repeat(np.arange(len(sizes)), sizes)[holders.item],
         holder_start=holders.start,
         holder_count=np.diff(holders.start),
-        weight=integers(count, 1),
+        weight=weights.copy(),
         next_twin=integers(count, -1),
         last_twin=np.arange(count),
         bucket=integers(count, -1),

@@ -1,5 +1,6 @@
 """Compiles the kernels, unless they are there: `python -m gopf.conic.interior.build`."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -49,6 +50,7 @@ def main() -> int:
 def compile_to(target: Path) -> int:
     from gopf.conic.interior.kernels.compiler import compile_kernels
 
+    gc.disable()  # the compiler makes millions of objects, and this process ends with it
     code = compile_kernels()
     _try_out(code)
     try:

@@ -69,7 +69,7 @@ class Cones:
                 len(own), cones.start[own] // unit, cones.size[own], cones.frame[own] // unit
             )
 
-        order = int(elements.hermitian.size.max(initial=0))
+        order = int(np.append(elements.hermitian.size, elements.symmetric.size).max(initial=0))
         size = int(elements.second_order.size.max(initial=0))
         linear = layout.linear // unit
         return ConeShare(
@@ -78,6 +78,7 @@ class Cones:
             linear_to=linear * (thread + 1) // threads,
             second_order=mine(elements.second_order, layout.second_order.is_real),
             hermitian=mine(elements.hermitian, layout.hermitian.is_real),
+            symmetric=mine(elements.symmetric, layout.symmetric.is_real),
             stride=self._width,
             scratch=vector(max(6 * order * (order + 1), 2 * size * LANES), LANES),
             step=vector(1, LANES),

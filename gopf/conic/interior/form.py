@@ -5,12 +5,13 @@ shear. The variables' own bounds are the first rows of `G`. A long row would mak
 it becomes an equality with a slack variable of its own.
 """
 
+from collections import Counter
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from gopf.arrays import Floats, Ints
+from gopf.arrays import Floats, Ints, Mask
 from gopf.conic.interior.layout import Layout
 from gopf.conic.program import Cone, ConicProgram
 
@@ -63,6 +64,13 @@ class StandardForm:
             spread = sparse.block_diag([spread, sparse.eye_array(self.long_rows)], format="csr")
         spread.data *= np.repeat(self.half, np.diff(spread.indptr))
         return spread
+
+    @property
+    def is_interlocked(self) -> Mask:
+        """For each row of `E`, whether the program's structure calls it that."""
+        blocks, structure = self.program.blocks, self.program.structure
+        of_block = [bool(structure and b.name in structure.interlocked) for b in blocks]
+        return np.repeat(of_block, [b.size * b.cones for b in blocks])[self._equal]
 
     @cached_property
     def column_of(self) -> Ints:
@@ -118,6 +126,7 @@ def _sort_rows(program: ConicProgram, length: Ints, b: Floats) -> tuple[Ints, In
     """Equalities, long inequalities and other linear rows; constant ones only if they fail.
 
     A row that stands alone, like a cutoff, counts as long: it joins variables that are far apart.
+    One that is no longer than the program's cones are large mostly lies within one of them.
     """
     blocks = program.blocks
     counts = [block.size * block.cones for block in blocks]
@@ -125,7 +134,10 @@ def _sort_rows(program: ConicProgram, length: Ints, b: Floats) -> tuple[Ints, In
     is_linear = np.repeat([block.cone is Cone.NONNEGATIVE for block in blocks], counts)
     is_equal &= (length > 0) | (np.abs(b) > _SATISFIED)
     is_linear &= (length > 0) | (b < -_SATISFIED)
-    is_long = (length > _LONGEST_ROW) | (np.repeat(counts, counts) == 1) & (length > 1)
+    names = Counter(block.name for block in blocks)
+    is_alone = [count == 1 == names[b.name] for count, b in zip(counts, blocks, strict=True)]
+    longest = max([_LONGEST_ROW, *(2 * block.size for block in blocks)])
+    is_long = (length > longest) | np.repeat(is_alone, counts) & (length > 1)
     kinds = is_equal, is_linear & is_long, is_linear & ~is_long
     equal, long, linear = map(np.flatnonzero, kinds)
     return equal, long, linear

@@ -17,6 +17,9 @@ class Goal(NamedTuple):
     The solve ends when its bound is within `tolerance` of the minimum, or within `share` of the
     way that it lies below its starting value. It also ends when the bound is `enough`, and when a
     feasible point shows that no bound can be above `futile`.
+
+    A bound that stays far from `enough` needs few digits: it may fall short by `slack` times that
+    distance.
     """
 
     c: Floats
@@ -25,6 +28,7 @@ class Goal(NamedTuple):
     enough: float = math.inf
     futile: float = -math.inf
     max_iterations: int = 100
+    slack: float = 0.0
 
 
 class Pursuit:
@@ -52,6 +56,8 @@ class Pursuit:
             self._idle += 1
         self._least_gap = min(self._least_gap, now.gap + now.error)
         tolerance = max(goal.tolerance, goal.share * (self._first_value - self.bound))
+        if goal.slack and goal.enough < math.inf:
+            tolerance = max(tolerance, goal.slack * (goal.enough - max(value, bound)))
         self.is_futile = value + now.error < goal.futile and now.error < tolerance and not is_empty
         self.has_converged = (
             not is_empty and max(now.gap + now.error, value - self.bound) < tolerance

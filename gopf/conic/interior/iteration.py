@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gopf.arrays import Floats
+from gopf.arrays import Floats, Mask
 from gopf.conic.interior.cones import Cones
 from gopf.conic.interior.machine_code import Kernels
 from gopf.conic.interior.prepared import Prepared
@@ -16,7 +16,13 @@ _LEAST_POWER = 1.4
 """Mehrotra cubes the predicted progress. After a short prediction, a lower power is safer."""
 _LEAST_SHARE, _MOST_SHARE = 0.87, 0.99
 """Of the way to the boundary that a step goes: the more, the further the prediction got."""
-_REFINEMENTS = 10
+_LEAST_NOISE, _MOST_NOISE, _NOISE_GROWTH = 2e-16, 5e-15, 6.0
+"""Too much noise takes many refinements. Too little lets a pivot that is all rounding spoil the
+factor, which is then made again with more."""
+_SPOILT = 30.0
+"""Times the tolerated error."""
+_REFINEMENTS, _PATIENCE, _HOPELESS = 60, 8, 1e4
+"""The most refinements; after the second number, an error so many times too large is given up."""
 _TOLERATED_ERROR = 0.01
 """The share of the gap that the error of a direction may cost without being refined."""
 
@@ -58,7 +64,7 @@ class Iterate:
         self.cones = Cones(prepared, kernels, width, threads)
         self._system = System(prepared, kernels[width], width, threads)
         self._s, self._z = self.cones.s, self.cones.z
-        self._q, self._u, self._r_u, self._du, self._fix, self._best_u = self._vectors(6, unknowns)
+        self._q, self._u, self._r_u, self._du, self._best_u = self._vectors(5, unknowns)
         self._r_s, self._ds, self._dz, self._aim = self._vectors(4, self._rows)
         self._zero, self._pull, self._spare, self._best_z = self._vectors(4, self._rows)
         self._error, self._way, self._image, self._zero_u = self._vectors(4, unknowns)
@@ -84,7 +90,7 @@ class Iterate:
         gap = self._gap * progress ** np.maximum(_LEAST_POWER, 3 * reach**2)
         self.cones.take_aim(gap / self.cones.degree, self._ds, self._dz, self._aim)
         self._find_direction()
-        self._refine(_TOLERATED_ERROR * self._gap / is_moving)
+        is_moving *= self._is_sound(_TOLERATED_ERROR * self._gap / is_moving)
         share = _LEAST_SHARE + (_MOST_SHARE - _LEAST_SHARE) * reach
         self._advance(self._step_lengths(share) * is_moving)
         return True
@@ -100,8 +106,8 @@ class Iterate:
         self._combine(self._zero, primal * dual, self._ds, self._ds)
         self.cones.take_aim(mu, self._ds, self._dz, self._aim)
         self._find_direction()
-        self._refine(_TOLERATED_ERROR * self._gap)
-        self._advance(lengths := self._step_lengths(_LEAST_SHARE))
+        is_sound = self._is_sound(_TOLERATED_ERROR * self._gap)
+        self._advance(lengths := self._step_lengths(_LEAST_SHARE) * is_sound)
         return float(lengths.min())
 
     @property
@@ -112,6 +118,7 @@ class Iterate:
     def start(self, lane: int, q: Floats, point: Point) -> None:
         self._q[:, lane], self._u[:, lane], self._s[:, lane] = q, point.u, point.s
         self._z[:, lane] = point.z * self.cones.is_active
+        self._system.noise[0, lane] = _LEAST_NOISE
 
     def measure(self) -> list[Measures]:
         """Also computes the residuals that the next step removes."""
@@ -146,23 +153,35 @@ class Iterate:
         kernels.subtract_product(self._r_s, g, self._du, self._ds)
         self.cones.respond(self._aim, self._ds, self._dz)
 
+    def _is_sound(self, tolerated: Floats) -> Mask:
+        """Refine the direction. A lane where that fails stands still, and gets more noise."""
+        self._refine(tolerated)
+        noise = self._system.noise[0]
+        is_spoilt = (self._number[0] > _SPOILT * tolerated) & (noise < _MOST_NOISE)
+        noise[is_spoilt] *= _NOISE_GROWTH
+        return ~is_spoilt
+
     def _refine(self, tolerated: Floats) -> None:
         """Only the first of the three equations is off, and its error would weaken the bound.
 
         Rounding swallows a few pivots, so the error has low rank: conjugate gradients remove it.
+        Each way is made conjugate to all earlier ones, which rounding would soon undo otherwise.
         """
         kernels, problem, error = self._kernels, self._problem, self._error
-        fix, way, image = self._fix, self._way, self._image
-        previous, way[:] = np.full(self.width, np.inf), 0.0
-        for _ in range(_REFINEMENTS):
+        way, image = self._way, self._image
+        earlier: list[tuple[Vector, Floats]] = []
+        for count in range(_REFINEMENTS + 1):
             self._residual(self._r_u, self._du, self._dz, error)
             kernels.weigh_residual(problem, error, self._u, self._number)
-            if not (is_off := self._number[0] > tolerated).any():
+            is_off = self._number[0] > tolerated
+            if count >= _PATIENCE:
+                is_off &= self._number[0] < _HOPELESS * tolerated
+            if not is_off.any() or count == _REFINEMENTS:
                 return
-            fix[:] = error
-            self._system.solve(fix)
-            size = _dot(error, fix)
-            self._combine(fix, np.nan_to_num(size / previous, posinf=0, neginf=0), way, way)
+            way[:] = error
+            self._system.solve(way)
+            for other_way, other_image in earlier:
+                self._combine(way, -_dot(way, other_image), other_way, way)
             kernels.subtract_product(self._zero, problem.g, way, self._spare)
             self.cones.respond(self._zero, self._spare, self._other)
             self._residual(self._zero_u, way, self._other, image)
@@ -172,7 +191,9 @@ class Iterate:
             )
             for total, part in (self._du, way), (self._ds, self._spare), (self._dz, self._other):
                 self._combine(total, length, part, total)
-            previous = size
+            kept = vector(len(way), self.width)
+            kept[:] = way
+            earlier.append((kept, np.nan_to_num(image / _dot(way, image), posinf=0, neginf=0)))
 
     def _residual(self, base: Vector, du: Vector, dz: Vector, out: Vector) -> None:
         """`out = base - K du - G'dz`."""

@@ -6,12 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from gopf.arrays import Ints
-from gopf.conic import hermitian
+from gopf.arrays import Floats, Ints
 from gopf.conic.interior.form import StandardForm
 from gopf.conic.interior.layout import Placed
 from gopf.conic.interior.records import LANES, Terms
-from gopf.conic.program import Cone
 
 
 class Pattern:
@@ -20,10 +18,13 @@ class Pattern:
     def __init__(self, form: StandardForm) -> None:
         self.form, layout, g, e = form, form.layout, form.g, form.e
         self.unknowns = form.variables + e.shape[0]
-        self.atoms, self.terms = _hermitian_terms(form)
-        cones = slice(layout.linear, layout.linear + int(layout.second_order.size.sum()))
-        owner = np.repeat(layout.owner[cones], np.diff(g.indptr)[cones]) - layout.linear
-        column = g.indices[g.indptr[cones.start] : g.indptr[cones.stop]]
+        self.atoms, self.terms = _framed_terms(form)
+        is_plain = np.ones(layout.cones, bool)
+        is_plain[: layout.linear] = False
+        first = layout.linear + len(layout.second_order.size)
+        is_plain[first : first + len(layout.hermitian.size)] = layout.hermitian.has_frame == 0
+        owner = np.repeat(layout.owner, np.diff(g.indptr))
+        column, owner = g.indices[is_plain[owner]], owner[is_plain[owner]] - layout.linear
         term_owner = np.repeat(np.arange(len(self.terms.start) - 1), np.diff(self.terms.start))
         term_owner += len(layout.second_order.size)
         owners = np.concatenate([owner, term_owner, term_owner])
@@ -39,34 +40,28 @@ class Pattern:
         self.member = np.concatenate([g.indices[: linear[-1]], supports.indices, edges])
 
 
-def frame_starts(cones: Placed) -> Ints:
-    """Where each Hermitian cone's atoms and framed scaling begin, then where they all end."""
-    room = 2 * (cones.order + 1) ** 2
-    ends = np.append(0, np.cumsum(room))
-    lane = np.arange(len(ends)) % LANES
-    return ends[np.arange(len(ends)) - lane] + lane
+def frame_starts(cones: Placed) -> tuple[Ints, int]:
+    """Where each Hermitian cone's atoms and framed scaling begin, and where they all end."""
+    ends = np.append(0, np.cumsum(2 * (cones.order + 1) ** 2 * cones.has_frame))
+    lane = np.arange(len(cones.size)) % LANES
+    starts = ends[np.arange(len(cones.size)) - lane] + lane
+    return np.where(cones.has_frame, starts, -LANES), int(ends[-1])
 
 
-def _hermitian_terms(form: StandardForm) -> tuple[Ints, Terms]:
-    """From the program's frames. Other cones get the unit vectors, and a term for each nonzero."""
+def _framed_terms(form: StandardForm) -> tuple[Floats, Terms]:
     program, cones = form.program, form.layout.hermitian
     frames = program.structure.frames if program.structure else {}
-    starts = frame_starts(cones)
-    atoms = np.zeros(starts[-1])
+    starts, end = frame_starts(cones)
+    atoms = np.zeros(end)
     parts: list[NDArray[Any]] = [np.zeros((7, 0))]
     by_origin = np.argsort(cones.origin)
     for place, (block, rows) in enumerate(program.spans()):
-        if block.cone is not Cone.HERMITIAN:
+        if (frame := frames.get(place)) is None:
             continue
         cone = by_origin[
             np.searchsorted(cones.origin[by_origin], rows.start) + np.arange(block.cones)
         ]
-        order = int(cones.order[cone[0]])
-        entries = starts[cone, None] + LANES * np.arange(order * (order + 1))
-        if (frame := frames.get(place)) is None:
-            atoms[entries] = np.eye(order + 1, order).ravel()
-            parts.append(_entry_terms(form, cone, order))
-            continue
+        entries = starts[cone, None] + LANES * np.arange(block.order * (block.order + 1))
         atoms[entries] = frame.atoms.reshape(len(cone), -1)
         real, imag = form.column_of[frame.real], form.column_of[frame.imag]
         columns = (
@@ -79,13 +74,3 @@ def _hermitian_terms(form: StandardForm) -> tuple[Ints, Terms]:
     table = table[:, table[3] >= 0]
     table = table[:, np.argsort(table[0], kind="stable")]
     return atoms, Terms(np.searchsorted(table[0], np.arange(len(cones.size) + 1)), *table[1:])
-
-
-def _entry_terms(form: StandardForm, cone: Ints, order: int) -> Ints:
-    rows = form.layout.hermitian.start[cone, None] + LANES * np.arange(order * order)
-    entries = form.g[rows.ravel()].tocoo()
-    which, place = np.divmod(entries.row, order * order)
-    left, right, factor = (part[place] for part in hermitian.layout(order))
-    weight = entries.data * np.where(left == right, 0.5, np.sqrt(0.5))
-    real, imag = weight * (factor.imag == 0), weight * (factor.imag != 0)
-    return np.array([cone[which], left, right, entries.col, real, entries.col, imag])

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from gopf.arrays import Floats
+from gopf.arrays import Floats, Ints
 from gopf.conic.interior.analysis import Analysis
 from gopf.conic.interior.pattern import Pattern, frame_starts
-from gopf.conic.interior.records import ConeList, Elements, Lists, Problem, Rows
+from gopf.conic.interior.records import LANES, ConeList, Elements, Lists, Problem, Rows
 
 _PROXIMITY = 1e-8
 """Added to each variable's diagonal. It damps steps along which no cone has any curvature."""
@@ -43,22 +43,22 @@ class Prepared:
         )
         cliques, home = analysis.place(pattern)
         round_cones, blocks, terms = layout.second_order, layout.hermitian, pattern.terms
-        first_block = layout.linear + len(round_cones.size)
+        first_matrix = layout.linear + len(round_cones.size)
+        of_matrices = home[first_matrix : layout.cones]
+        has_frame = np.append(blocks.has_frame, layout.symmetric.has_frame)
         self.elements = Elements(
             g=self.problem.g,
             coupling=self.problem.coupling,
             regularization=np.where(sign > 0, _PROXIMITY, -_DUAL_PROXIMITY),
             linear_in=analysis.by_front(home[: layout.linear]),
-            second_order=ConeList(
-                len(round_cones.size), round_cones.start, round_cones.size, round_cones.start
-            ),
-            second_order_support=Lists(
-                len(round_cones.size), cliques.start[layout.linear :], cliques.item
-            ),
-            second_order_in=analysis.by_front(home[layout.linear : first_block]),
-            hermitian=ConeList(len(blocks.size), blocks.start, blocks.order, frame_starts(blocks)),
+            second_order=_listed(round_cones.start, round_cones.size),
+            hermitian=replace(_listed(blocks.start, blocks.order), frame=frame_starts(blocks)[0]),
+            symmetric=_listed(layout.symmetric.start, layout.symmetric.order),
+            support=_sorted(cliques, layout.linear, layout.cones, len(sign)),
             terms=replace(terms, real=position[terms.real], imag=position[terms.imag]),
-            hermitian_in=analysis.by_front(home[first_block : layout.cones]),
+            second_order_in=analysis.by_front(home[layout.linear : first_matrix]),
+            framed_in=analysis.by_front(np.where(has_frame, of_matrices, -1)),
+            matrices_in=analysis.by_front(np.where(has_frame, -1, of_matrices)),
         )
 
     def right_side(self, c: Floats) -> Floats:
@@ -75,3 +75,15 @@ class Prepared:
         moved = sparse.csr_array(parts, shape=(matrix.shape[0], len(self.analysis.order)))
         moved.sort_indices()
         return Rows.of(moved)
+
+
+def _listed(start: Ints, size: Ints) -> ConeList:
+    return ConeList(len(start), start, size, np.full(len(start), -LANES))
+
+
+def _sorted(lists: Lists, first: int, end: int, items: int) -> Lists:
+    """The lists from `first` up to `end`, each in ascending order."""
+    start = lists.start[first : end + 1]
+    item = lists.item[start[0] : start[-1]]
+    offset = np.repeat(np.arange(end - first) * items, np.diff(start))
+    return Lists(end - first, start - start[0], np.sort(item + offset) - offset)

@@ -157,7 +157,7 @@ class Fronts(Record):
 
 @dataclass(frozen=True, eq=False)
 class Terms(Record):
-    """How the variables enter the Hermitian cones; cone `c` has the terms from `start[c]` on.
+    """How the variables enter the Hermitian cones with a frame; cone `c` has those from `start[c]`.
 
     With the atoms `a = left` and `b = right`, real vectors of its cone, a term is the matrix
     `real_weight x[real] (a b' + b a') + j imag_weight x[imag] (a b' - b a')`.
@@ -174,13 +174,13 @@ class Terms(Record):
 
 @dataclass(frozen=True, eq=False)
 class ConeList(Record):
-    """Entry `i` of cone `c` is at `start[c] + i stride`. A Hermitian cone's `size` is its order."""
+    """Entry `i` of cone `c` is at `start[c] + i stride`. A matrix cone's `size` is its order."""
 
     count: int
     start: Integers
     size: Integers
     frame: Integers
-    """Where a Hermitian cone's atoms and its framed scaling begin, with the same stride."""
+    """Where a Hermitian cone's atoms and its framed scaling begin; negative if it has none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,7 +190,7 @@ class Scaling(Record):
     s: Vector
     z: Vector
     weight: Vector
-    """`z / s` on linear rows, `w` on a second-order cone and `inverse(S)` on a Hermitian one."""
+    """`z / s` on linear rows, `w` on a second-order cone and `inverse(S)` on a matrix cone."""
     inverse: Vector
     """`1 / s` on linear rows, and `1 / eta` at the head of a second-order cone."""
     point: Vector
@@ -209,6 +209,7 @@ class ConeShare(Record):
     linear_to: int
     second_order: ConeList
     hermitian: ConeList
+    symmetric: ConeList
     stride: int
     scratch: Vector
     step: Vector
@@ -223,11 +224,15 @@ class Elements(Record):
     regularization: Numbers
     linear_in: Lists
     second_order: ConeList
-    second_order_support: Lists
-    second_order_in: Lists
     hermitian: ConeList
+    symmetric: ConeList
+    support: Lists
+    """The unknowns of each cone of those three kinds, in their order of elimination."""
     terms: Terms
-    hermitian_in: Lists
+    second_order_in: Lists
+    framed_in: Lists
+    matrices_in: Lists
+    """The Hermitian cones without a frame, and the symmetric ones, numbered on from those."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,6 +241,8 @@ class Factor(Record):
 
     fronts: Fronts
     values: Vector
+    noise: Vector
+    """`noise[0]` is the share of a pivot's terms that is added to it against rounding."""
     dgemm: int
     dsyrk: int
     """Addresses of the BLAS routines, which only a single lane can use; otherwise 0."""

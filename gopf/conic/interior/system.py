@@ -8,19 +8,28 @@ import numpy as np
 
 from gopf.conic.interior.machine_code import Kernels
 from gopf.conic.interior.prepared import Prepared
-from gopf.conic.interior.records import PADDING, Desk, Factor, Scaling, Vector, integers, vector
+from gopf.conic.interior.records import (
+    LANES,
+    PADDING,
+    Desk,
+    Factor,
+    Scaling,
+    Vector,
+    integers,
+    vector,
+)
 from gopf.conic.interior.threads import share_out
 
 
 class System:
     def __init__(self, prepared: Prepared, kernels: Kernels, width: int, threads: int) -> None:
         self._prepared, self._kernels = prepared, kernels
-        analysis, elements = prepared.analysis, prepared.elements
+        analysis = prepared.analysis
         blas = [_blas_address(name) if width == 1 else 0 for name in ("dgemm", "dsyrk")]
-        self._factor = Factor(analysis.fronts, vector(analysis.storage, width), *blas)
-        cones = elements.second_order
-        support = np.diff(elements.second_order_support.start[: cones.count + 1])
-        room = max(analysis.tallest + PADDING, int((support * cones.size).max(initial=0)))
+        self.noise = vector(1, width)
+        """See `Factor`."""
+        self._factor = Factor(analysis.fronts, vector(analysis.storage, width), self.noise, *blas)
+        room = max(analysis.tallest + PADDING, _room_for_assembly(prepared))
         tall, unknowns = analysis.tallest, len(analysis.order)
         self._desks = [
             Desk(
@@ -54,6 +63,17 @@ class System:
     def solve(self, x: Vector) -> None:
         """In place."""
         self._kernels.solve(self._factor, self._desks[0], x)
+
+
+def _room_for_assembly(prepared: Prepared) -> int:
+    """The scratch space that the largest cone without a frame needs."""
+    layout = prepared.form.layout
+    support = np.diff(prepared.elements.support.start)
+    of_round, of_matrices = np.split(support, [len(layout.second_order.size)])
+    side = np.maximum(of_matrices, np.append(layout.hermitian.size, layout.symmetric.size))
+    side = side[np.append(layout.hermitian.has_frame, layout.symmetric.has_frame) == 0]
+    room = np.append(of_round * layout.second_order.size, 2 * (side + 2 * LANES) ** 2)
+    return int(room.max(initial=0))
 
 
 @cache

@@ -1,19 +1,32 @@
 """Adds each cone's part of `G'DG`, and the equalities, to the lower triangle of a front."""
 
-from gopf.conic.interior.kernels.language import Lanes, kernel
-from gopf.conic.interior.records import LANES, Desk, Elements, Fronts, Scaling, Vector
+from gopf.conic.interior.kernels import hermitian, symmetric
+from gopf.conic.interior.kernels.language import Lanes, kernel, register_count, registers
+from gopf.conic.interior.records import (
+    LANES,
+    Desk,
+    Elements,
+    Fronts,
+    Integers,
+    Rows,
+    Scaling,
+    Vector,
+)
 
 
 @kernel
 def assemble(
     elements: Elements, scaling: Scaling, fronts: Fronts, front: int, desk: Desk, values: Vector
 ) -> None:
-    cones = elements.hermitian_in
+    cones = elements.framed_in
     if cones.start[front] < cones.start[front + 1]:
         for c in range(cones.start[front], cones.start[front + 1]):
-            _add_hermitian(elements, scaling, cones.item[c], desk, values)
+            _add_framed(elements, scaling, cones.item[c], desk, values)
         for i in range(fronts.rows.start[front + 1] - fronts.rows.start[front]):
             values[desk.column[i] + i] *= 2.0
+    cones = elements.matrices_in
+    for c in range(cones.start[front], cones.start[front + 1]):
+        _add_matrix(elements, scaling, cones.item[c], desk, values)
     cones = elements.second_order_in
     for c in range(cones.start[front], cones.start[front + 1]):
         _add_second_order(elements, scaling, cones.item[c], desk, values)
@@ -46,12 +59,7 @@ def _add_second_order(
 ) -> None:
     """`V'V` for `V = inverse(W) G`, which stays semidefinite however it is rounded."""
     g, head, size = elements.g, elements.second_order.start[cone], elements.second_order.size[cone]
-    supports = elements.second_order_support
-    support = supports.item[supports.start[cone] :]
-    count = supports.start[cone + 1] - supports.start[cone]
-    v, w = desk.scratch, scaling.weight[head:]
-    for j in range(count):
-        desk.slot[support[j]], desk.places[j] = j, desk.local[support[j]]
+    count, v, w = _take_support(elements, cone, desk), desk.scratch, scaling.weight[head:]
     for p in range(count * size):
         v[p] = 0.0
     for i in range(size):
@@ -70,17 +78,88 @@ def _add_second_order(
             total = 0.0
             for i in range(size):
                 total += column[i] * v[k * size + i]
-            _add(desk, values, desk.places[k], desk.places[j], total)
+            values[desk.column[desk.places[k]] + desk.places[j]] += total
 
 
 @kernel
-def _add_hermitian(
+def _take_support(elements: Elements, cone: int, desk: Desk) -> int:
+    """Number the cone's unknowns in `slot`, and list their rows of the front in `places`."""
+    supports = elements.support
+    support = supports.item[supports.start[cone] :]
+    count = supports.start[cone + 1] - supports.start[cone]
+    for j in range(count):
+        desk.slot[support[j]], desk.places[j] = j, desk.local[support[j]]
+    return count
+
+
+@kernel
+def _add_matrix(
+    elements: Elements, scaling: Scaling, cone: int, desk: Desk, values: Vector
+) -> None:
+    """A semidefinite cone without a frame: `D` is written out, and multiplied by `G` twice."""
+    g, count = elements.g, _take_support(elements, elements.second_order.count + cone, desk)
+    is_real = cone >= elements.hermitian.count
+    cones = elements.symmetric if is_real else elements.hermitian
+    cone -= elements.hermitian.count if is_real else 0
+    head, order = cones.start[cone], cones.size[cone]
+    size = order * (order + 1) // 2 if is_real else order * order
+    pitch = -(-max(size, count) // LANES) * LANES
+    first, second = desk.scratch, desk.scratch[pitch * pitch :]
+    p, z = second, second[2 * order * order :]
+    if is_real:
+        symmetric.unpack(scaling.weight[head:], LANES, order, p)
+        symmetric.unpack(scaling.z[head:], LANES, order, z)
+        symmetric.hessian(p, z, order, first, pitch)
+    else:
+        hermitian.unpack(scaling.weight[head:], LANES, order, p)
+        hermitian.unpack(scaling.z[head:], LANES, order, z)
+        hermitian.hessian(p, z, order, first, pitch)
+    _gather_rows(g, head, size, desk.slot, first, second, count, size, pitch)
+    for i in range(size):
+        for j in range(count):
+            first[i * pitch + j] = second[j * pitch + i]
+    _gather_rows(g, head, size, desk.slot, first, second, count, 0, pitch)
+    for j in range(count):
+        column, row = values[desk.column[desk.places[j]] :], second[j * pitch :]
+        for k in range(j, count):
+            column[desk.places[k]] += row[k]
+
+
+@kernel
+def _gather_rows(
+    g: Rows,
+    head: int,
+    size: int,
+    slot: Integers,
+    source: Vector,
+    out: Vector,
+    count: int,
+    width: int,
+    pitch: int,
+) -> None:
+    """`out = G' source` for a cone's rows of `G`. With no `width`, only its upper triangle."""
+    end = register_count(out, width or count)
+    for j in range(count):
+        target = registers(out[j * pitch :])
+        for k in range(0 if width else register_count(out, j + 1) - 1, end):
+            target[k] = 0.0
+    for i in range(size):
+        row = registers(source[i * pitch :])
+        for p in range(g.start[head + i * LANES], g.start[head + i * LANES + 1]):
+            j, weight = slot[g.column[p]], g.value[p]
+            target = registers(out[j * pitch :])
+            for k in range(0 if width else register_count(out, j + 1) - 1, end):
+                target[k] += weight * row[k]
+
+
+@kernel
+def _add_framed(
     elements: Elements, scaling: Scaling, cone: int, desk: Desk, values: Vector
 ) -> None:
     """`Re tr(M P N Z)` for the matrices `M` and `N` of any two terms, with `P = inverse(S)`.
 
-    For atoms, `tr(a b' P c d' Z) = (b'Pc) (d'Za)`, and the framed scaling holds those factors.
-    The diagonal gets half of its due, and the caller doubles it.
+    The framed scaling holds `P` and `Z` between any two atoms. The diagonal gets half of its due,
+    and the caller doubles it.
     """
     terms, frame = elements.terms, elements.hermitian.frame[cone]
     row = 2 * LANES * (elements.hermitian.size[cone] + 1)
@@ -91,23 +170,15 @@ def _add_hermitian(
         real, imag = desk.local[terms.real[t]], desk.local[terms.imag[t]]
         for u in range(t, end):
             c, d = 2 * LANES * terms.left[u], 2 * LANES * terms.right[u]
-            re1, im1 = _times_conjugate(inverse[b + c :], dual[a + d :])
-            re2, im2 = _times_conjugate(inverse[b + d :], dual[a + c :])
-            re3, im3 = _times_conjugate(inverse[a + c :], dual[b + d :])
-            re4, im4 = _times_conjugate(inverse[a + d :], dual[b + c :])
+            rr, ir, ri, ii = hermitian.traces(inverse, dual, a + c, a + d, b + c, b + d, LANES)
             once = 0.5 if u == t else 1.0
             x, y = once * terms.real_weight[t], once * terms.imag_weight[t]
             other, weight = desk.local[terms.real[u]], terms.real_weight[u]
-            _add(desk, values, real, other, x * weight * ((re1 + re4) + (re2 + re3)))
-            _add(desk, values, imag, other, y * weight * ((im4 - im1) + (im3 - im2)))
+            _add(desk, values, real, other, x * weight * rr)
+            _add(desk, values, imag, other, y * weight * ir)
             other, weight = desk.local[terms.imag[u]], terms.imag_weight[u]
-            _add(desk, values, real, other, x * weight * ((im4 - im1) - (im3 - im2)))
-            _add(desk, values, imag, other, y * weight * ((re2 + re3) - (re1 + re4)))
-
-
-@kernel
-def _times_conjugate(p: Vector, z: Vector) -> tuple[Lanes, Lanes]:
-    return p[0] * z[0] + p[LANES] * z[LANES], p[LANES] * z[0] - p[0] * z[LANES]
+            _add(desk, values, real, other, x * weight * ri)
+            _add(desk, values, imag, other, y * weight * ii)
 
 
 @kernel

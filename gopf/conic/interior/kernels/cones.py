@@ -3,8 +3,8 @@
 These always fill all lanes: with several objectives, or with several cones of one size.
 """
 
-from gopf.conic.interior.kernels import hermitian, second_order
-from gopf.conic.interior.kernels.language import any_positive, entry, if_positive
+from gopf.conic.interior.kernels import hermitian, second_order, symmetric
+from gopf.conic.interior.kernels.language import any_positive, entry, if_positive, kernel
 from gopf.conic.interior.records import LANES, ConeShare, Vector
 
 
@@ -21,6 +21,9 @@ def scale(share: ConeShare) -> None:
     cones = share.hermitian
     for c in range(cones.count):
         hermitian.scale(share, cones.start[c], cones.size[c], cones.frame[c])
+    cones = share.symmetric
+    for c in range(cones.count):
+        symmetric.scale(share, cones.start[c], cones.size[c])
 
 
 @entry(LANES)
@@ -32,10 +35,26 @@ def respond(share: ConeShare, aim: Vector, ds: Vector, dz: Vector) -> None:
     for c in range(cones.count):
         at = cones.start[c]
         second_order.respond(share, at, cones.size[c], aim[at:], ds[at:], dz[at:])
-    cones = share.hermitian
+    _subtract_triples(share, aim, ds, share.scaling.z, dz)
+
+
+@kernel
+def _subtract_triples(
+    share: ConeShare, base: Vector, middle: Vector, right: Vector, out: Vector
+) -> None:
+    """`out = base - sym(inverse(S) middle right)` on each semidefinite cone."""
+    cones, stride = share.hermitian, share.stride
     for c in range(cones.count):
-        at = cones.start[c]
-        hermitian.respond(share, at, cones.size[c], aim[at:], ds[at:], dz[at:])
+        at, order = cones.start[c], cones.size[c]
+        product = hermitian.triple(share, at, order, middle[at:], right[at:])
+        for i in range(order * order):
+            out[at + i * stride] = base[at + i * stride] - product[i]
+    cones = share.symmetric
+    for c in range(cones.count):
+        at, order = cones.start[c], cones.size[c]
+        product = symmetric.triple(share, at, order, middle[at:], right[at:])
+        for i in range(order * (order + 1) // 2):
+            out[at + i * stride] = base[at + i * stride] - product[i]
 
 
 @entry(LANES)
@@ -48,10 +67,13 @@ def take_aim(share: ConeShare, target: Vector, ds: Vector, dz: Vector, aim: Vect
     for c in range(cones.count):
         at = cones.start[c]
         second_order.take_aim(share, at, cones.size[c], mu, ds[at:], dz[at:], aim[at:])
-    cones = share.hermitian
-    for c in range(cones.count):
-        at = cones.start[c]
-        hermitian.take_aim(share, at, cones.size[c], mu, ds[at:], dz[at:], aim[at:])
+    for cones, is_real in (share.hermitian, False), (share.symmetric, True):
+        for c in range(cones.count):
+            order = cones.size[c]
+            for place in range(order * (order + 1) // 2 if is_real else order * order):
+                i = cones.start[c] + place * share.stride
+                aim[i] = mu * scaling.weight[i] - scaling.z[i]
+    _subtract_triples(share, aim, ds, dz, aim)
 
 
 @entry(LANES)
@@ -70,4 +92,8 @@ def limit_step(share: ConeShare, v: Vector, dv: Vector) -> None:
     for c in range(cones.count):
         at = cones.start[c]
         step = hermitian.limit_step(share, v[at:], dv[at:], cones.size[c], step)
+    cones = share.symmetric
+    for c in range(cones.count):
+        at = cones.start[c]
+        step = symmetric.limit_step(share, v[at:], dv[at:], cones.size[c], step)
     share.step[0] = step

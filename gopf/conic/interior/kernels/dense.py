@@ -2,11 +2,11 @@
 
 from gopf.conic.interior.kernels.language import (
     call_fortran,
-    entries_per_register,
     if_positive,
     kernel,
     larger,
     magnitude,
+    register_count,
     registers,
     sqrt,
 )
@@ -16,8 +16,9 @@ _BLAS_FROM = 100_000
 """Multiplications from which a call to BLAS pays."""
 _PANEL, _TILE = 64, 4
 """Pivots that update the later ones together, and columns that are updated together."""
-_NOISE = 1e-15
-"""The share of a pivot's terms that is added to it, since rounding may have taken that much."""
+_EQUALITY_NOISE = 1e-13
+"""The further share of its terms that is added to an equality's pivot. It may depend on earlier
+ones but for variables that come later. The pivot is then zero, and its inverse would swamp those."""
 _LOWER, _PLAIN, _TRANSPOSED = ord("L"), ord("N"), ord("T")
 
 
@@ -47,14 +48,14 @@ def _factor_panel(
     factor: Factor, desk: Desk, first: int, last: int, height: int, sign: float, sizes: Vector
 ) -> None:
     """A pivot that rounding has swallowed is replaced by a large one, which freezes its unknown."""
-    values = factor.values
+    values, share = factor.values, factor.noise[0] + (0.0 if sign > 0 else _EQUALITY_NOISE)
     for p in range(first, last):
         tile = p - (p - first) % _TILE
         if p == tile:
             _update_by_tiles(values, desk, first, p, p, min(p + _TILE, last), height, sign)
         else:
             _update_column(values, desk, tile, p, p, height, sign)
-        column, noise = values[desk.column[p] + p :], _NOISE * sizes[p]
+        column, noise = values[desk.column[p] + p :], share * sizes[p]
         pivot = sign * column[0] + noise
         spare = larger(1e3 * noise + 1e-30, 10.0 * magnitude(pivot))
         inverse = 1.0 / sqrt(if_positive(pivot - 0.5 * noise, pivot, spare))
@@ -144,8 +145,3 @@ def _update_four_columns(
         c[i], c[k] = c[i] - sign * ci, c[k] - sign * ck
         d[i], d[k] = d[i] - sign * di, d[k] - sign * dk
         i += 2
-
-
-@kernel
-def register_count(values: Vector, entries: int) -> int:
-    return (entries + entries_per_register(values) - 1) // entries_per_register(values)

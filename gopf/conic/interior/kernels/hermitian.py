@@ -7,86 +7,119 @@ real part followed by its imaginary part.
 from gopf.conic.interior.kernels.language import Lanes, any_positive, if_positive, kernel, sqrt
 from gopf.conic.interior.records import ConeShare, Vector
 
-_HALF_ROOT = 0.5**0.5
-_BACKTRACK = 0.96
+HALF_ROOT = 0.5**0.5
+BACKTRACK = 0.96
 """The factor by which a step is shortened until it stays inside a cone."""
-_SHORTEST_STEP = 1e-8
+SHORTEST_STEP = 1e-8
 
 
 @kernel
 def scale(share: ConeShare, start: int, order: int, frame: int) -> None:
     scaling, stride = share.scaling, share.stride
-    a, b, c = _matrices(share, order)
-    _unpack(scaling.s[start:], stride, order, a)
+    a, b, c = matrices(share, order)
+    unpack(scaling.s[start:], stride, order, a)
     _cholesky(a, order)
     _invert_factor(a, order, b)
     _multiply(b, b, order, a)
     _pack(a, order, scaling.weight[start:], stride)
-    _frame(scaling.atoms[frame:], a, order, c, scaling.framed_inverse[frame:], stride)
-    _unpack(scaling.z[start:], stride, order, a)
-    _frame(scaling.atoms[frame:], a, order, c, scaling.framed_dual[frame:], stride)
-
-
-@kernel
-def respond(share: ConeShare, start: int, order: int, aim: Vector, ds: Vector, dz: Vector) -> None:
-    product = _triple(share, start, order, ds, share.scaling.z[start:])
-    for i in range(order * order):
-        dz[i * share.stride] = aim[i * share.stride] - product[i]
-
-
-@kernel
-def take_aim(
-    share: ConeShare, start: int, order: int, mu: Lanes, ds: Vector, dz: Vector, aim: Vector
-) -> None:
-    """`mu inverse(S) - Z - sym(inverse(S) dS dZ)`."""
-    inverse, z = share.scaling.weight[start:], share.scaling.z[start:]
-    product = _triple(share, start, order, ds, dz)
-    for i in range(order * order):
-        at = i * share.stride
-        aim[at] = mu * inverse[at] - z[at] - product[i]
+    if frame >= 0:
+        _frame(scaling.atoms[frame:], a, order, c, scaling.framed_inverse[frame:], stride)
+        unpack(scaling.z[start:], stride, order, a)
+        _frame(scaling.atoms[frame:], a, order, c, scaling.framed_dual[frame:], stride)
 
 
 @kernel
 def limit_step(share: ConeShare, v: Vector, dv: Vector, order: int, step: Lanes) -> Lanes:
     """Mostly one Cholesky factorization, since earlier cones have shortened the step already."""
-    matrix, packed, _ = _matrices(share, order)
+    matrix, packed, _ = matrices(share, order)
     while True:
         for i in range(order * order):
             packed[i] = v[i * share.stride] + step * dv[i * share.stride]
-        _unpack(packed, 1, order, matrix)
+        unpack(packed, 1, order, matrix)
         is_outside = _cholesky(matrix, order)
-        if not any_positive(is_outside * (step - _SHORTEST_STEP)):
+        if not any_positive(is_outside * (step - SHORTEST_STEP)):
             return if_positive(is_outside, 0.0, step)
-        step = if_positive(is_outside, _BACKTRACK * step, step)
+        step = if_positive(is_outside, BACKTRACK * step, step)
 
 
 @kernel
-def _matrices(share: ConeShare, order: int) -> tuple[Vector, Vector, Vector]:
+def matrices(share: ConeShare, order: int) -> tuple[Vector, Vector, Vector]:
     room = 2 * order * (order + 1)
     return share.scratch, share.scratch[room:], share.scratch[2 * room :]
 
 
 @kernel
-def _triple(share: ConeShare, start: int, order: int, middle: Vector, right: Vector) -> Vector:
+def triple(share: ConeShare, start: int, order: int, middle: Vector, right: Vector) -> Vector:
     """`sym(inverse(S) middle right)`, packed in scratch space."""
-    a, b, c = _matrices(share, order)
-    _unpack(share.scaling.weight[start:], share.stride, order, a)
-    _unpack(middle, share.stride, order, b)
+    a, b, c = matrices(share, order)
+    unpack(share.scaling.weight[start:], share.stride, order, a)
+    unpack(middle, share.stride, order, b)
     _multiply(a, b, order, c)
-    _unpack(right, share.stride, order, a)
+    unpack(right, share.stride, order, a)
     _multiply(c, a, order, b)
     _pack(b, order, c, 1)
     return c
 
 
 @kernel
-def _unpack(packed: Vector, stride: int, order: int, matrix: Vector) -> None:
+def hessian(p: Vector, z: Vector, order: int, out: Vector, pitch: int) -> None:
+    """Row `i` of `out` is `sym(P E Z)`, packed, for the matrix `E` of the packed entry `i`."""
+    row, pairs, above = 2 * order, order * (order - 1) // 2, order
+    for a in range(order):
+        for b in range(a, order):
+            first = a if a == b else above
+            real, imag = out[first * pitch :], out[(first + pairs) * pitch :]
+            above += a != b
+            entry = order
+            for c in range(order):
+                for d in range(c, order):
+                    ac, ad = a * row + 2 * c, a * row + 2 * d
+                    bc, bd = b * row + 2 * c, b * row + 2 * d
+                    rr, ir, ri, ii = traces(p, z, ac, ad, bc, bd, 1)
+                    weight = (0.5 if a == b else HALF_ROOT) * (0.5 if c == d else HALF_ROOT)
+                    real[c if c == d else entry] = weight * rr
+                    if a != b:
+                        imag[c if c == d else entry] = weight * ir
+                    if c != d:
+                        real[entry + pairs] = weight * ri
+                        if a != b:
+                            imag[entry + pairs] = weight * ii
+                        entry += 1
+
+
+@kernel
+def traces(
+    p: Vector, z: Vector, ac: int, ad: int, bc: int, bd: int, stride: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """`Re tr(M P N Z)` for `M = a b' + b a'` or `j (a b' - b a')`, and `N` alike of `c` and `d`.
+
+    The kind of `M` changes first. `tr(a b' P c d' Z) = (b'Pc) (d'Za)`, and `p[bc]` is `b'Pc`.
+    """
+    re1, im1 = _times_conjugate(p[bc:], z[ad:], stride)
+    re2, im2 = _times_conjugate(p[bd:], z[ac:], stride)
+    re3, im3 = _times_conjugate(p[ac:], z[bd:], stride)
+    re4, im4 = _times_conjugate(p[ad:], z[bc:], stride)
+    return (
+        (re1 + re4) + (re2 + re3),
+        (im4 - im1) + (im3 - im2),
+        (im4 - im1) - (im3 - im2),
+        (re2 + re3) - (re1 + re4),
+    )
+
+
+@kernel
+def _times_conjugate(p: Vector, z: Vector, stride: int) -> tuple[Lanes, Lanes]:
+    return p[0] * z[0] + p[stride] * z[stride], p[stride] * z[0] - p[0] * z[stride]
+
+
+@kernel
+def unpack(packed: Vector, stride: int, order: int, matrix: Vector) -> None:
     real, imag = order * stride, order * (order + 1) // 2 * stride
     for i in range(order):
         matrix[2 * i * (order + 1)], matrix[2 * i * (order + 1) + 1] = packed[i * stride], 0.0
         for j in range(i + 1, order):
             above, below = matrix[2 * (i * order + j) :], matrix[2 * (j * order + i) :]
-            re, im = _HALF_ROOT * packed[real], _HALF_ROOT * packed[imag]
+            re, im = HALF_ROOT * packed[real], HALF_ROOT * packed[imag]
             above[0], above[1], below[0], below[1] = re, im, re, -im
             real, imag = real + stride, imag + stride
 
@@ -99,8 +132,8 @@ def _pack(matrix: Vector, order: int, packed: Vector, stride: int) -> None:
         packed[i * stride] = matrix[2 * i * (order + 1)]
         for j in range(i + 1, order):
             above, below = matrix[2 * (i * order + j) :], matrix[2 * (j * order + i) :]
-            packed[real] = _HALF_ROOT * (above[0] + below[0])
-            packed[imag] = _HALF_ROOT * (above[1] - below[1])
+            packed[real] = HALF_ROOT * (above[0] + below[0])
+            packed[imag] = HALF_ROOT * (above[1] - below[1])
             real, imag = real + stride, imag + stride
 
 

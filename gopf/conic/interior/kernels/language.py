@@ -47,7 +47,11 @@ ENTRIES: list[Entry] = []
 
 def kernel(function: Function) -> Function:
     """A function that other kernels call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    # Numba would compile it anew for each literal argument, which LLVM folds anyway.
+    typed = compiled.get_call_template
+    compiled.get_call_template = lambda given, named: typed([*map(types.unliteral, given)], named)
+    return compiled
 
 
 def entry(*widths: int) -> Callable[[Function], Function]:
@@ -262,6 +266,11 @@ def registers(typing: Any, array: Any) -> Any:
 @intrinsic
 def entries_per_register(typing: Any, array: Any) -> Any:
     return types.int64(array), lambda *_: _WORD(1 if array.item == _LANES else LANES)
+
+
+@kernel
+def register_count(array: Any, entries: int) -> int:
+    return (entries + entries_per_register(array) - 1) // entries_per_register(array)
 
 
 @intrinsic

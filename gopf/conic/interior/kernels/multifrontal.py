@@ -1,11 +1,12 @@
 """The multifrontal factorization of `K + G'DG`, and solves with it."""
 
 from gopf.conic.interior.kernels.assembly import assemble
-from gopf.conic.interior.kernels.dense import eliminate_pivots, register_count
+from gopf.conic.interior.kernels.dense import eliminate_pivots
 from gopf.conic.interior.kernels.language import (
     entries_per_register,
     entry,
     kernel,
+    register_count,
     registers,
     total_like,
 )
@@ -20,6 +21,8 @@ from gopf.conic.interior.records import (
     Scaling,
     Vector,
 )
+
+_GROUP = 4
 
 
 @entry(1, LANES)
@@ -95,22 +98,31 @@ def solve(factor: Factor, desk: Desk, x: Vector) -> None:
 
 @kernel
 def _forward(factor: Factor, front: int, part: Vector, x: Vector) -> None:
+    """Four pivots at a time; in a last, shorter group, the missing ones repeat with weight 0."""
     fronts = factor.fronts
     (pivots, height), rows = _shape(fronts, front), _rows(fronts, front)
     own, panel = x[fronts.first[front] :], factor.values[fronts.panel[front] :]
-    pushed, count = registers(part), register_count(x, height - pivots)
-    for i in range(count):
-        pushed[i] = 0.0
-    for p in range(pivots):
-        column = panel[p * (height + PADDING) :]
-        known, below = own[p] * column[p], registers(column[pivots:])
-        own[p] = known if p < fronts.variables[front] else -known
-        for i in range(p + 1, pivots):
-            own[i] -= known * column[i]
-        for i in range(count):
-            pushed[i] += known * below[i]
+    for i in range(pivots):
+        part[i] = own[i]
+    for i in range(pivots, height + PADDING):
+        part[i] = 0.0
+    for first in range(0, pivots, _GROUP):
+        end = min(first + _GROUP, pivots)
+        for p in range(first, end):
+            column = panel[p * (height + PADDING) :]
+            known = part[p] = part[p] * column[p]
+            own[p] = known if p < fronts.variables[front] else -known
+            for i in range(p + 1, end):
+                part[i] -= known * column[i]
+        a, b, c, d = _group(panel, first, end, height)
+        xa, xb = part[first], part[first + 1] if first + 1 < end else 0.0
+        xc = part[first + 2] if first + 2 < end else 0.0
+        xd = part[first + 3] if first + 3 < end else 0.0
+        rest = registers(part[end:])
+        for i in range(register_count(x, height - end)):
+            rest[i] -= (xa * a[i] + xb * b[i]) + (xc * c[i] + xd * d[i])
     for i in range(pivots, height):
-        x[rows[i]] -= part[i - pivots]
+        x[rows[i]] += part[i]
 
 
 @kernel
@@ -118,17 +130,35 @@ def _backward(factor: Factor, front: int, part: Vector, x: Vector) -> None:
     fronts = factor.fronts
     (pivots, height), rows = _shape(fronts, front), _rows(fronts, front)
     own, panel = x[fronts.first[front] :], factor.values[fronts.panel[front] :]
-    known, count = registers(part), register_count(x, height - pivots)
-    if count:
-        known[count - 1] = 0.0
-    for i in range(pivots, height):
-        part[i - pivots] = x[rows[i]]
-    for p in range(pivots - 1, -1, -1):
-        column = panel[p * (height + PADDING) :]
-        pulled, below = 0.0, registers(column[pivots:])
-        for i in range(count):
-            pulled += known[i] * below[i]
-        rest = own[p] - total_like(pulled, x)
-        for i in range(pivots - 1, p, -1):
-            rest -= own[i] * column[i]
-        own[p] = rest * column[p]
+    for i in range(height):
+        part[i] = x[rows[i]]
+    for i in range(height, height + PADDING):
+        part[i] = 0.0
+    for first in range((pivots - 1) // _GROUP * _GROUP, -1, -_GROUP):
+        end = min(first + _GROUP, pivots)
+        a, b, c, d = _group(panel, first, end, height)
+        known, sa = registers(part[end:]), 0.0
+        sb = sc = sd = 0.0
+        for i in range(register_count(x, height - end)):
+            sa, sb = sa + known[i] * a[i], sb + known[i] * b[i]
+            sc, sd = sc + known[i] * c[i], sd + known[i] * d[i]
+        for p in range(end - 1, first - 1, -1):
+            column, k = panel[p * (height + PADDING) :], p - first
+            rest = part[p] - total_like(sa if k == 0 else sb if k == 1 else sc if k == 2 else sd, x)
+            for i in range(p + 1, end):
+                rest -= part[i] * column[i]
+            own[p] = part[p] = rest * column[p]
+
+
+@kernel
+def _group(
+    panel: Vector, first: int, end: int, height: int
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """The columns from `first` up to `end`, below those rows. The last fills up to four."""
+    below, pitch = panel[end:], height + PADDING
+    return (
+        registers(below[first * pitch :]),
+        registers(below[min(first + 1, end - 1) * pitch :]),
+        registers(below[min(first + 2, end - 1) * pitch :]),
+        registers(below[(end - 1) * pitch :]),
+    )
