@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gopf.search.policy.rules import BranchingRule, NodeSelection, TighteningRule
 
 CHOICES = {
-    "relaxation": ("auto", "soc", "qc", "rqc", "lrqc", "lrqc-tight", "lrqc-sdp"),
+    "relaxation": ("auto", "soc", "qc", "rqc", "lrqc", "lrqc-tight", "lrqc-sdp", "lrqc-moments"),
     "obbt": ("off", "root", "tree"),
     "branching": ("sensitivity", "violation", "pseudocost"),
     "node_selection": ("best-bound", "depth-first", "breadth-first"),
@@ -114,8 +114,10 @@ class Options:
             if not (value is None and field.default is None) and (need := _need(field.name, value)):
                 raise InputError(f"{field.name.replace('_', '-')} must be {need}, not {value!r}")
         object.__setattr__(self, "cuts", tuple(self.cuts))
-        if self.backend == "gurobi" and self.relaxation == "lrqc-sdp":
-            raise InputError("backend gurobi has no semidefinite cones, which lrqc-sdp needs")
+        if self.backend == "gurobi" and self.relaxation in ("lrqc-sdp", "lrqc-moments"):
+            raise InputError(
+                f"backend gurobi has no semidefinite cones, which {self.relaxation} needs"
+            )
         if self.certificate is not None and self.has_own_constraints:
             raise InputError("a certificate cannot hold a relaxation or cuts passed as objects")
 

@@ -137,6 +137,8 @@ class Checker:
                 self._split(step, self._box(step.node))
             case steps.Mark() | steps.Close():
                 self._box(step.node)
+            case steps.Restart():
+                _require(step.node >= self.tree.next_node, "its leaf is not new")
             case steps.Claim():
                 self._claim(step)
 
@@ -187,6 +189,15 @@ class Checker:
             scale = blocks.scale
             _require(scale.shape == blocks.bus.shape == blocks.base.shape, "it has the wrong size")
             _require(((scale >= 1e-9) & (scale <= 1e9)).all(), "a block's scale is out of range")
+        if (sites := recipe.moments) is not None:
+            buses, pairs = len(self.network.buses), len(self.network.pairs)
+            _require_indices(sites.buses, buses)
+            _require_indices(sites.pairs, pairs)
+            _require(
+                (sites.vm.shape, sites.angle.shape) == ((buses,), (pairs,)), "it has the wrong size"
+            )
+            centre = np.append(sites.vm, sites.angle)
+            _require((np.abs(centre) <= 1e9).all(), "the centre of its moments is out of range")
 
     def _incumbent(self, point: OperatingPoint) -> None:
         buses, generators = (len(self.network.buses),), (len(self.network.generators),)

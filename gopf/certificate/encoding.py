@@ -17,9 +17,10 @@ from gopf.network.point import Multipliers
 from gopf.network.scaling import Scaling
 from gopf.relaxations import Recipe
 from gopf.relaxations.blocks import Blocks
+from gopf.relaxations.moments import MomentSites
 
 LONGEST_DESCRIPTION = 2**20
-_PARTS = OperatingPoint, Multipliers, Recipe, Blocks, Scaling
+_PARTS = OperatingPoint, Multipliers, Recipe, Blocks, MomentSites, Scaling
 _RECORDS = {kind.__name__: kind for kind in (*get_args(Step), *_PARTS)}
 _TYPES = {kind: get_type_hints(kind) for kind in _RECORDS.values()}
 _DTYPES = {"f": "<f8", "i": "<i4"}

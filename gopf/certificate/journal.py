@@ -20,7 +20,7 @@ from gopf.certificate.steps import MODEL_OPTIONS, Bound, Step, Subject
 from gopf.errors import InputError
 from gopf.files import StrPath, cannot_write, draft_beside, put_in_place, require_writable
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MAGIC = b"gopf proof\n\0"
 _HEADER = struct.Struct("<12sIQ")  # magic, version, committed length
 _FRAME = struct.Struct("<QI")  # length and CRC-32 of one step

@@ -13,6 +13,7 @@ from gopf.certificate.encoding import LONGEST_DESCRIPTION
 from gopf.network import Network
 from gopf.relaxations import Recipe
 from gopf.relaxations.blocks import Blocks
+from gopf.relaxations.moments.sites import LARGEST_DEGREE
 from gopf.relaxations.recipe import FAMILIES
 
 _ROWS, _DUAL_ENTRIES = 20_000, 400_000
@@ -29,6 +30,7 @@ _BOX_BYTES = 2**34
 
 class Sizes:
     def __init__(self, network: Network) -> None:
+        self._degree = network.degree
         self._buses, self._pairs = len(network.buses), len(network.pairs)
         units, pieces = len(network.generators), len(network.costs.piece_output)
         self._elements = self._buses + len(network.branches) + units + pieces
@@ -44,6 +46,8 @@ class Sizes:
                 boxes -= 1 + len(marks.pop(step.node))
             if isinstance(step, steps.Split):
                 marks[step.below], marks[step.above], boxes = set(), set(), boxes + 2
+            if isinstance(step, steps.Restart):
+                marks, boxes = {step.node: set()}, 1
             if isinstance(step, steps.Mark) and step.node in marks:
                 boxes += step.slot not in marks[step.node]
                 marks[step.node].add(step.slot)
@@ -73,6 +77,9 @@ class Sizes:
                 yield name, getattr(recipe, name) * self._pairs, _PIECES
         if recipe.blocks is not None:
             yield from self._of_blocks(recipe.blocks)
+        if recipe.moments is not None:
+            degree = self._degree[np.isin(np.arange(self._buses), recipe.moments.buses)]
+            yield "neighbours of a bus with moments", int(degree.max(initial=0)), LARGEST_DEGREE
 
     def _of_blocks(self, blocks: Blocks) -> Iterator[tuple[str, int, int]]:
         most = _BLOCK_ENTRIES * (self._buses + self._pairs)

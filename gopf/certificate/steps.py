@@ -129,6 +129,16 @@ class Close:
 
 
 @dataclass(frozen=True, eq=False)
+class Restart:
+    """One new leaf, `node`, replaces all others, open or closed.
+
+    It has the box that the root had last, which holds all of theirs, and the least of their bounds.
+    """
+
+    node: int
+
+
+@dataclass(frozen=True, eq=False)
 class Claim:
     """What the steps so far prove: no point costs less than `bound`, and one costs `objective`.
 
@@ -149,4 +159,4 @@ MODEL_OPTIONS: dict[str, tuple[str, ...]] = {
 NodeStep = (
     Propagation | Tightening | Bound | Floor | Mark | MarkedBound | MarkedTightening | Split | Close
 )
-Step = Subject | Definition | Incumbent | NodeStep | Claim
+Step = Subject | Definition | Incumbent | NodeStep | Restart | Claim

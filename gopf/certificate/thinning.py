@@ -4,13 +4,14 @@ Any vector proves something, so this can only weaken a bound. The search goes on
 thinned dual proves, since the rows of later steps depend on that.
 """
 
-from math import ceil, isqrt, sqrt
+from math import ceil, sqrt
 from typing import Protocol
 
 import numpy as np
 
 from gopf.arrays import Floats
 from gopf.conic import Cone, ConicProgram, safe_bound
+from gopf.conic.program import SEMIDEFINITE
 
 _PROBE_LOSS, _BOUND_LOSS = 0.02, 1e-7
 """The most that thinning may take: of an interval's width, and of the cost. It mostly takes a
@@ -84,10 +85,9 @@ def _rounded(program: ConicProgram, dual: Floats, steps: Floats) -> Floats:
         elif block.cone is Cone.SECOND_ORDER:
             # A head on the cone's boundary need not be stored: projection puts it back.
             cones[:, 0] *= cones[:, 0] > np.linalg.norm(cones[:, 1:], axis=1) + 1.5
-        elif block.cone is Cone.HERMITIAN:
+        elif block.cone in SEMIDEFINITE:
             # Lifted above the noise, a block stays definite and needs no eigenvalues.
-            order = isqrt(block.size)
-            cones[:, :order] += ceil(0.6 * sqrt(order) + 0.5)
+            cones[:, : block.order] += ceil(0.6 * sqrt(block.order) + 0.5)
     return counts * steps
 
 

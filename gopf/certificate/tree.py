@@ -42,7 +42,7 @@ class ProofTree:
         first release took such points for feasible, so its proofs may hold them."""
         self.root_bound: float | None = None
         """The first bound from a relaxation."""
-        self._settled = np.inf  # the least of all cutoffs and of the bounds of closed leaves
+        self._least_cutoff = self._least_closed = np.inf
         self._by_bound: list[tuple[float, int]] = []
 
     @property
@@ -51,9 +51,9 @@ class ProofTree:
         while self._by_bound:
             bound, node = self._by_bound[0]
             if node in self.leaves and self.leaves[node].bound == bound:
-                return min(bound, self._settled)
+                return min(bound, self._least_cutoff, self._least_closed)
             heapq.heappop(self._by_bound)
-        return self._settled
+        return min(self._least_cutoff, self._least_closed)
 
     def claim(self) -> steps.Claim:
         return steps.Claim(min(self.bound, self.objective), self.objective)
@@ -63,12 +63,16 @@ class ProofTree:
             if step.scaling is None:
                 self._start_from(format1.root_box(self.network))
             else:
-                self._settled = step.scaling.cost_ceiling
+                self._least_cutoff = step.scaling.cost_ceiling
                 self._start_from(root_of_proof(self.network, step.scaling))
         elif isinstance(step, steps.Incumbent):
             self._offer(step.point)
         elif isinstance(step, steps.NodeStep):
             self._change(step, self.leaves.pop(step.node))
+        elif isinstance(step, steps.Restart):
+            bound = self.bound
+            self.leaves, self._least_closed, self.next_node = {}, np.inf, step.node + 1
+            self._put(step.node, Leaf(self._trunk, bound, 0))
         if self.bound == np.inf:
             # An incumbent is only feasible within a tolerance, which a case can miss by less.
             self.incumbent, self.objective = None, np.inf
@@ -89,7 +93,7 @@ class ProofTree:
         match step:
             case steps.Propagation() | steps.Tightening():
                 if isinstance(step, steps.Tightening):
-                    self._settled = min(self._settled, step.cutoff)
+                    self._least_cutoff = min(self._least_cutoff, step.cutoff)
                 box = leaf.box.narrowed(step.coordinates, step.lower, step.upper)
                 self._put(step.node, replace(leaf, box=box))
             case steps.Bound():
@@ -106,8 +110,10 @@ class ProofTree:
                 self._put(step.above, Leaf(above, leaf.bound, leaf.depth + 1))
                 self.next_node = max(step.below, step.above) + 1
             case steps.Close():
-                self._settled = min(self._settled, leaf.bound)
+                self._least_closed = min(self._least_closed, leaf.bound)
 
     def _put(self, node: int, leaf: Leaf) -> None:
         leaf = self.leaves[node] = replace(leaf, bound=np.inf) if leaf.box.is_empty else leaf
         heapq.heappush(self._by_bound, (leaf.bound, node))
+        if leaf.depth == 0:
+            self._trunk = leaf.box

@@ -157,6 +157,12 @@ class Network:
             is_opposed=opposed,
         )
 
+    @cached_property
+    def degree(self) -> Ints:
+        """How many neighbours each bus has."""
+        pairs = self.pairs
+        return np.bincount(np.append(pairs.bus_fr, pairs.bus_to), minlength=len(self.buses))
+
     def tightest_branches(self) -> tuple[Ints, Ints]:
         """For each pair with angle limits, the branch that sets its lower and its upper one."""
         branches, pairs = self.branches, self.pairs

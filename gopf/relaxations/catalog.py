@@ -1,5 +1,7 @@
 """The relaxations that have a name."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gopf.arrays import Floats
@@ -8,12 +10,23 @@ from gopf.envelopes.rotation import smallest_volume_rotation
 from gopf.network import Network
 from gopf.relaxations.blocks import choose_blocks
 from gopf.relaxations.families.trigonometric import end_phases
+from gopf.relaxations.moments import MomentSites
 from gopf.relaxations.recipe import FAMILIES, Recipe
 
 _SOC = ("angle_limits", "wide_angle_limits", "lifted_nonlinear_cuts")
 _CUTS = (*_SOC, "drop_cuts", "branch_current_cuts", "switch_loops")
 _BLOCKS = ("semidefinite_blocks", "reference_angles")
 _POLAR = ("pair_cones", "current_limits", "voltage_squares", "angle_intervals")
+MOMENTS = (
+    "pair_moments",
+    "limit_products",
+    "limit_cones",
+    "rating_moments",
+    "star_moments",
+    "injection_moments",
+    "priced_moments",
+    "voltage_localizers",
+)
 
 NAMED = {
     "soc": ("pair_cones", *_SOC),
@@ -22,6 +35,7 @@ NAMED = {
     "lrqc": (*_POLAR, "lrqc_envelopes"),
     "lrqc-tight": ("pair_cones", *_CUTS, "voltage_squares", "helix_hull"),
     "lrqc-sdp": (*_BLOCKS, *_CUTS, "voltage_squares", "helix_hull"),
+    "lrqc-moments": (*_BLOCKS, *_CUTS, "voltage_squares", "helix_hull", *MOMENTS),
 }
 CONES_AND_CUTS = ("pair_cones", *_CUTS)
 BLOCKS_AND_CUTS = (*_BLOCKS, *_CUTS)
@@ -32,6 +46,8 @@ PRICES = Recipe("prices", ("branch_losses",))
 
 LARGEST_BLOCK = 16
 """The most buses in a block of `lrqc-sdp`."""
+_LARGEST_STAR = 8
+"""The most neighbours of a bus whose star has moments in `lrqc-moments`."""
 
 
 def named_recipe(
@@ -54,8 +70,18 @@ def named_recipe(
             angles = _volume_rule(network, box, tangents, is_shared="rqc_envelopes" in families)
         else:
             angles = np.full(len(network.buses), np.radians(rotation % 360))
-    blocks = choose_blocks(network, LARGEST_BLOCK) if "blocks" in needs else None
-    return Recipe(name, families, segments, tangents, angles, blocks)
+    sites = _sites_everywhere(network, box) if "moments" in needs else None
+    stars = [] if sites is None else sites.buses.tolist()
+    blocks = None
+    if "blocks" in needs:
+        blocks = choose_blocks(network, LARGEST_BLOCK, stars, stars, keeps_idle=bool(stars))
+    return Recipe(name, families, segments, tangents, angles, blocks, sites)
+
+
+def _sites_everywhere(network: Network, box: Box) -> MomentSites:
+    """Around the middle of the box, so that they follow from the case alone."""
+    buses = np.flatnonzero(network.degree <= _LARGEST_STAR)
+    return replace(MomentSites.around(network, buses, box), pairs=np.arange(len(network.pairs)))
 
 
 def _volume_rule(network: Network, box: Box, tangents: int, is_shared: bool) -> Floats:

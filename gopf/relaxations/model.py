@@ -1,7 +1,8 @@
 """The variables that constraint families share."""
 
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,8 @@ from gopf.envelopes.arcs import cosine_range, product_range, sine_range
 from gopf.network import Network, OperatingPoint
 from gopf.network.scaling import Scaling
 from gopf.relaxations.switches import Switches, switch_flows
+
+Shared = TypeVar("Shared")
 
 _ROOM = 1e-12
 """Added to each side of a plain range that is computed, against rounding."""
@@ -68,8 +71,11 @@ class Model(ProgramBuilder):
         """The outputs with a quadratic cost, and what stands for their squares in it."""
         self.owners: dict[str, Ints] = {}
         """The bus or branch end of each row of the current cuts, by the rows' name."""
+        self.worths: list[tuple[int, Callable[[Floats, Floats, Floats], None]]] = []
+        """For a block of rows: what adds its part to `worth_of_ends`, given `x` and its duals."""
         self.w = self.variables("w", box.vm.lower**2, box.vm.upper**2)
         self.output = self.variables("output", *box.output)
+        self._shared: dict[Hashable, Any] = {}
         self._product_keys = np.zeros(0, np.int64)
         self._products = Affine.of_constant(np.zeros(0, complex))
         pairs = network.pairs
@@ -130,6 +136,12 @@ class Model(ProgramBuilder):
             self._new_products("_fill", low, high, self._tree.difference(low, high))
             return self.voltage_product(first, second)
         return products[place].conj(first > second)
+
+    def shared(self, key: Hashable, declare: Callable[[], Shared]) -> Shared:
+        """Further variables that several families use, declared the first time they are needed."""
+        if key not in self._shared:
+            self._shared[key] = declare()
+        return self._shared[key]
 
     @property
     def known_products(self) -> tuple[Ints, Affine]:

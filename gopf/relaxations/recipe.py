@@ -9,8 +9,18 @@ from gopf.boxes import Box
 from gopf.conic import ConicProgram
 from gopf.network import Network
 from gopf.relaxations.blocks import Blocks
-from gopf.relaxations.families import cones, currents, cuts, dispatch, hulls, loops, trigonometric
+from gopf.relaxations.families import (
+    cones,
+    currents,
+    cuts,
+    dispatch,
+    hulls,
+    loops,
+    moments,
+    trigonometric,
+)
 from gopf.relaxations.model import Model
+from gopf.relaxations.moments import MomentSites
 
 
 class Relaxation(Protocol):
@@ -33,6 +43,7 @@ class Recipe:
     tangents: int = 5
     rotation: Floats | None = None
     blocks: Blocks | None = None
+    moments: MomentSites | None = None
 
     def __call__(self, model: Model, /) -> None:
         for name in self.families:
@@ -60,6 +71,14 @@ FAMILIES: dict[str, tuple[Callable[..., None], *tuple[str, ...]]] = {
     "qc_envelopes": (trigonometric.qc_envelopes,),
     "rqc_envelopes": (trigonometric.rqc_envelopes, "rotation", "tangents"),
     "lrqc_envelopes": (trigonometric.lrqc_envelopes, "rotation", "tangents", "segments"),
+    "pair_moments": (moments.pair_moments, "moments"),
+    "limit_products": (moments.limit_products, "moments"),
+    "limit_cones": (moments.limit_cones, "moments"),
+    "rating_moments": (moments.rating_moments, "moments"),
+    "star_moments": (moments.star_moments, "moments"),
+    "injection_moments": (moments.injection_moments, "moments"),
+    "priced_moments": (moments.priced_moments, "moments"),
+    "voltage_localizers": (moments.voltage_localizers, "moments"),
 }
 """Each family, and the fields of a `Recipe` that it takes after the model."""
 

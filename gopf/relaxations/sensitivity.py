@@ -40,6 +40,9 @@ def worth_of_ends(
                 worth += [np.bincount(coordinate, side, len(values)) for side in rise]
     if "bus_current_high" in duals:
         _add_bus_current_cuts(model, x, duals, values, worth)
+    spans = [rows for _, rows in program.spans()]
+    for block, add_worth in model.worths:
+        add_worth(x, dual[spans[block]], worth)
     return np.nan_to_num(worth, posinf=0.0).clip(min=0.0)
 
 

@@ -11,6 +11,9 @@ from gopf.arrays import Floats, Ints
 from gopf.conic.structure import Frame, Structure
 from gopf.relaxations.model import Model
 
+_INTERLOCKED = "active_balance", "reactive_balance", "fixed_injection"
+"""Neighbours' balances share their flows. Without moments, refinement mends that more cheaply."""
+
 
 def structure_of(model: Model) -> Structure:
     products = _Products(model)
@@ -18,7 +21,8 @@ def structure_of(model: Model) -> Structure:
     places = np.tile(products.real, 2), products.w[np.concatenate([products.low, products.high])]
     shear = sparse.csr_array((np.full(len(places[0]), 0.5), places), shape=(size, size))
     frames = {place: _frame(products, *basis) for place, basis in model.block_bases.items()}
-    return Structure(shear, frames)
+    has_moments = any(name.startswith("moment") for name, _ in model.variable_blocks)
+    return Structure(shear, frames, _INTERLOCKED if has_moments else ())
 
 
 class _Products:

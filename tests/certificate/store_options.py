@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-from proofs import OneRound
+from certificate.proofs import OneRound
 
 import gopf
 from gopf.certificate import steps
@@ -51,8 +51,7 @@ def weighing_every_row(program, size, random):
     for block, rows in program.spans():
         cones = dual[rows].reshape(block.cones, block.size)
         if block.cone is not Cone.ZERO:
-            heads = round(block.size**0.5) if block.cone is Cone.HERMITIAN else 1
-            cones[:, :heads] = np.abs(cones[:, :heads]) * block.size
+            cones[:, : block.order] = np.abs(cones[:, : block.order]) * block.size
         sizes = program.row_sizes[rows].reshape(cones.shape).max(axis=1, keepdims=True)
         cones *= 2.0 ** np.round(np.log2(size / np.maximum(sizes, 1e-3)))
     return dual

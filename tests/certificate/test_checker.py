@@ -244,8 +244,8 @@ def test_an_unreadable_file_is_bad_input_not_a_verdict(open_run, tmp_path):
     path, data = tmp_path / "proof", open_run[1].read_bytes()
     with pytest.raises(gopf.InputError, match="cannot read"):
         gopf.verify(TWO_OPTIMA, path)
-    path.write_bytes(data[:12] + struct.pack("<I", 3) + data[16:])
-    with pytest.raises(gopf.InputError, match="format version 3"):
+    path.write_bytes(data[:12] + struct.pack("<I", 99) + data[16:])
+    with pytest.raises(gopf.InputError, match="format version 99"):
         gopf.verify(TWO_OPTIMA, path)
 
 

@@ -52,7 +52,7 @@ def bus_current_cuts(model: Model, buses: Ints) -> None:
     only bite where one semidefinite block holds the bus and all of them.
     """
     model.gains_from.add(Kind.OUTPUT)
-    balance, load, (lower, upper) = _net_injections(model)
+    balance, load, (lower, upper) = net_injections(model)
     chords = (lower + upper) * (model.output.sum_by(balance, len(load)) - load) - lower * upper
     _current_ceilings(model, "bus_current", buses, chords)
 
@@ -61,15 +61,27 @@ def priced_current_cuts(model: Model, buses: Ints) -> None:
     """The bus current cuts again, with `y^2` taken from the cost wherever that is quadratic.
 
     A chord lets a relaxed point draw the current of a widely scattered output, and pay only for
-    its mean. The cost's own variable equals `y^2` at an AC point, and charges for the scatter. For
+    its mean. `injection_scatter` charges for the scatter. Valid wherever `vm > 0` at the bus.
+    """
+    if not len(model.output_squares[0]):
+        return
+    balance, load, _ = net_injections(model)
+    centre, scatter, is_priced = injection_scatter(model)
+    net = model.output.sum_by(balance, len(load)) - load
+    buses = buses[is_priced[buses] | is_priced[len(model.w) + buses]]
+    _current_ceilings(model, "priced_current", buses, scatter + 2 * centre * net - centre**2)
+
+
+def injection_scatter(model: Model) -> tuple[Floats, Affine, Mask]:
+    """For each net injection `p`: a centre, a ceiling on `(p - centre)^2`, and if that is priced.
+
+    The cost's own variable equals `y^2` at an AC point; an output without one gets its chord. For
     several generators at a bus, each `d` away from the middle of its range, Cauchy and Schwarz give
     `(sum d)^2 <= (sum h) sum(d^2 / h)` for any `h > 0`; with the half widths that is no weaker than
-    the chord. Valid on any box with `vm > 0` at the bus.
+    the chord of the sum.
     """
     curved, squares = model.output_squares
-    if not len(curved):
-        return
-    balance, load, _ = _net_injections(model)
+    balance, load, _ = net_injections(model)
     output, (lower, upper) = model.output, model.box.output
     place = np.arange(len(output))
     place[curved] = len(output) + np.arange(len(curved))
@@ -79,12 +91,10 @@ def priced_current_cuts(model: Model, buses: Ints) -> None:
     share = half / np.bincount(balance, half, len(load))[balance]
     scatter = ((squared - 2 * middle * output + middle**2) / share).sum_by(balance, len(load))
     centre = np.bincount(balance, middle, len(load)) - load
-    net = output.sum_by(balance, len(load)) - load
-    buses = buses[np.isin(buses, balance[curved] % len(model.w))]
-    _current_ceilings(model, "priced_current", buses, scatter + 2 * centre * net - centre**2)
+    return centre, scatter, np.isin(np.arange(len(load)), balance[curved])
 
 
-def _net_injections(model: Model) -> tuple[Ints, Floats, Interval]:
+def net_injections(model: Model) -> tuple[Ints, Floats, Interval]:
     """The balance that each output enters, and each balance's load and range: active ones first."""
     network = model.network
     count, at = len(network.buses), network.generators.bus
@@ -96,7 +106,7 @@ def _net_injections(model: Model) -> tuple[Ints, Floats, Interval]:
 
 def _current_ceilings(model: Model, name: str, buses: Ints, squares: Affine) -> None:
     """`squares` is at least the square of each net injection."""
-    network, (_, _, (lower, upper)) = model.network, _net_injections(model)
+    network, (_, _, (lower, upper)) = model.network, net_injections(model)
     buses = buses[model.box.vm.lower[buses] > 0]
     if model.is_switch.any():
         buses = np.setdiff1d(buses, model.ends.bus[model.is_switch])
