@@ -18,8 +18,8 @@ from gopf.search.policy import sizes
 from gopf.search.policy.auto import strategy_for
 from gopf.search.policy.branching import BRANCHINGS
 from gopf.search.policy.probing import CulpritsFirst, Gains
+from gopf.search.policy.speeds import Level
 from gopf.search.policy.starts import StartingPoints
-from gopf.search.policy.strategy import Level
 from gopf.search.scheduler import Routine, Scheduler
 from gopf.search.statistics import Statistics
 from gopf.tasks import LocalTask
@@ -57,7 +57,7 @@ class Context:
         """The relaxations in use, once the strategy's opening is over."""
         self._numbers: dict[int, tuple[int, Relaxation]] = {}
         self.nodes = 0
-        self.reserves_time = False
+        self.reserves_time = self.is_restarting = False
         self._observe = observe
         self.scale = scale_of(self.network, self.tree.incumbent)
 
@@ -84,6 +84,14 @@ class Context:
         """For a task that starts now. During the opening, the idle workers' cores are its own."""
         is_alone = not self.levels and self.options.scheduler is None
         return max(self.scheduler.idle_slots, 1) if is_alone else 1
+
+    def restart(self) -> int:
+        """Give up the tree and the choices made so far. Returns the new root."""
+        self.ledger.record(steps.Restart(root := self.tree.next_node))
+        self.strategy = strategy_for(self.network, self.options, self.backends)
+        self.gains, self.levels, self.is_restarting = Gains(), (), False
+        self.emit("restart", node=root)
+        return root
 
     def number_of(self, relaxation: Relaxation) -> int:
         """Its name in tasks and proofs. The first use makes it known to both."""

@@ -36,6 +36,7 @@ class Driver:
         if needs_first:
             scheduler.start(context.search_locally(context.starts.first()))
         while not context.is_stopping and not context.is_closed:
+            self._restart_if_due()
             while scheduler.wants_work() and self._may_start_node():
                 _, node, origin = heapq.heappop(self._open)
                 scheduler.start(self._explore(node, origin))
@@ -50,9 +51,19 @@ class Driver:
             return "infeasible" if context.tree.objective == np.inf else "gap_reached"
         return termination
 
+    def _restart_if_due(self) -> None:
+        """A tree grown on a weak relaxation would take far longer than a strong root."""
+        context = self._context
+        context.is_restarting = context.is_restarting or context.strategy.is_outdated
+        if context.is_restarting and not self._active and not self._is_at_node_limit():
+            self._open.clear()
+            self._enqueue(context.restart(), None)
+
     def _may_start_node(self) -> bool:
         context = self._context
         if not self._open or context.is_stopping or self._is_at_node_limit():
+            return False
+        if context.is_restarting:
             return False
         if not context.levels:
             # The first bound waits for Ipopt, whose cost gives the objective its scale.

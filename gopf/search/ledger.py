@@ -135,6 +135,10 @@ class Ledger:
                     continue
                 if isinstance(step, steps.Close) and self.tree.leaves[step.node].bound < target:
                     continue
+            if isinstance(step, steps.Restart) and any(
+                self.tree.leaves[node].depth == 0 for node in frozen & self.tree.leaves.keys()
+            ):
+                continue
             if isinstance(step, steps.Definition):
                 self._relaxations = max(self._relaxations, step.number)
             if not isinstance(step, steps.Claim):

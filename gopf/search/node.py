@@ -75,12 +75,12 @@ class NodeWork:
         context, state, leaf = self._context, self._state, self._state.leaf
         if not state.was_solved and not state.is_closed:
             return
-        context.nodes += 1
+        context.nodes += state.is_closed or not context.is_restarting
         details: dict[str, object] = {}
         if state.is_closed:
             outcome = "infeasible" if leaf.bound == np.inf and not state.had_cutoff else "pruned"
             context.ledger.record(steps.Close(state.id))
-        elif context.is_stopping:
+        elif context.is_stopping or context.is_restarting:
             outcome = "open"
         elif (branch := self._split()) is None:
             outcome = "stuck"

@@ -14,6 +14,8 @@ from gopf.search.strong import StrongBounds
 
 _WORTH_OF_GAP = 1.2
 """A relaxation with `k` times less gap is worth this many times `k` the time for a probe."""
+_MUCH_STRONGER = 0.7
+"""Probes and the tree take over the strong relaxation if it leaves at most this share of a gap."""
 _FIRST_RENEWAL, _RENEWAL_GROWTH = 2, 2
 """The stars are chosen anew after this many rounds, and whenever their number has grown so."""
 
@@ -22,8 +24,8 @@ class Rounds:
     """A round probes several intervals, propagates, and solves the relaxation again.
 
     At the root each worker runs rounds of its own, on the box as it finds it, and none waits for
-    another. The strategy's strongest relaxation is solved beside them now and then, and at first
-    again and again if the strategy climbs.
+    another. The strategy's strongest relaxation is solved by the first worker, whenever
+    that pays better than its probes.
     """
 
     def __init__(self, state: NodeState) -> None:
@@ -35,7 +37,7 @@ class Rounds:
         self._progress = self._new_progress()
         self._probing: list[Probe] = []
         self._others = Latch()
-        self._is_bounding = self._is_spent = False
+        self._is_bounding = self._is_spent = self._probes_are_strong = False
 
     def run(self) -> Routine[None]:
         obbt = self._context.options.obbt
@@ -43,28 +45,41 @@ class Rounds:
             return
         if len(self._levels) > 1:
             yield from self._bound()
-        if self._is_root and self._context.strategy.climbs:
-            # The climb takes its worker first: a round may be as long as several of its bounds.
-            climb = Latch()
-            self._context.scheduler.start(self._strong.climb(), climb)
-            self._employ_others()
-            yield climb
         yield from self._stream(leads=self._is_root)
         yield self._others
         if not self._state.is_bounded:
             yield from self._bound()
 
     def _stream(self, leads: bool) -> Routine[None]:
-        while self._state.goes_on and not self._is_spent:
-            if self._has_paid():
-                if leads:
-                    self._employ_others()  # workers may join a cluster at any time
+        while self._state.goes_on:
+            if leads:
+                self._employ_others()  # workers may join a cluster at any time
+                yield from self._strong.lead()
+            if not self._is_spent and self._has_paid():
                 yield from self._round()
-            else:
+            elif not self._is_spent and len(self._levels) > 1:
                 yield from self._next_level()
+            elif not (leads and (yield from self._escalate())):
+                return
+
+    def _escalate(self) -> Routine[bool]:
+        """Probes are spent: make the strong relaxation as strong as it gets, and probe with it."""
+        strong = self._strong
+        self._is_spent = True
+        if (yield from strong.exhaust()):
+            return True
+        if strong.level is None or self._probes_are_strong or strong.sharing.share > _MUCH_STRONGER:
+            return False
+        self._context.levels, self._levels = [strong.level], [strong.level]
+        self._probes_are_strong, self._is_spent = True, False
+        self._progress = self._new_progress()
+        strong.hand_over()
+        return True
 
     def _employ_others(self) -> None:
-        for _ in range(self._context.executor.slots - 1 - self._others.count):
+        for _ in range(
+            0 if self._is_spent else self._context.executor.slots - 1 - self._others.count
+        ):
             self._context.scheduler.start(self._stream(leads=False), self._others)
 
     def _next_level(self) -> Routine[None]:
@@ -78,7 +93,12 @@ class Rounds:
         context = self._context
         if not self._is_root:
             return Progress(self._state.leaf.bound, False, gains=context.gains)
-        return Progress(self._state.leaf.bound, True, self._slowdown, context.executor.slots)
+        return Progress(self._bound_in_use, True, self._slowdown, context.executor.slots)
+
+    @property
+    def _bound_in_use(self) -> float:
+        """At the root, a strong bound may lie far above all that the probes' relaxation gains."""
+        return self._state.own_bound if self._is_root else self._state.leaf.bound
 
     @property
     def _slowdown(self) -> float:
@@ -97,19 +117,17 @@ class Rounds:
         state, context, progress = self._state, self._context, self._progress
         if not state.goes_on:
             return
-        if self._is_root:
-            self._strong.start_if_due()
         level, view = self._levels[0], self._view()
         count = round_size(level, self._is_root, len(self._levels) > 1, context.limits.seconds_left)
         if not (probes := list(context.tightening.probes(view, count))):
             yield from self._next_level()
             return
-        self._strong.count_probing(len(probes) * level.probe_seconds)
         self._probing += probes
-        narrowed = yield from state.tighten(level.relaxation, probes)
+        narrowed = yield from state.tighten(level, probes)
         for probe in probes:
             self._probing.remove(probe)
         self._count += 1
+        self._strong.sharing.add_probes(len(probes) * level.probe_seconds + level.seconds)
         if narrowed:
             state.propagate()
             if not self._is_bounding:
@@ -117,7 +135,7 @@ class Rounds:
                 yield from self._bound()
         probed = np.unique([probe.coordinate for probe in probes])
         shrink = float(np.mean(1 - state.leaf.box.width[probed] / view.box.width[probed]))
-        progress.add(state.leaf.bound, shrink, cost := 1 + len(probes) * level.probe_share)
+        progress.add(self._bound_in_use, shrink, cost := 1 + len(probes) * level.probe_share)
         if not self._is_root:
             closed = share_closed(view.bound, state.leaf.bound, context.ledger.target())
             context.gains.add_round(closed, cost)
@@ -142,10 +160,16 @@ class Rounds:
         self._is_bounding = True
         yield from self._state.bound(self._levels[0].relaxation)
         self._is_bounding = False
+        self._strong.sharing.add_gap(self._context.tree.objective - self._state.own_bound)
 
     def _renew_if_due(self) -> None:
         state, context = self._state, self._context
-        if self._is_root and self._count >= self._renewal and state.goes_on:
+        if (
+            self._is_root
+            and self._count >= self._renewal
+            and state.goes_on
+            and not self._probes_are_strong
+        ):
             self._renewal = _RENEWAL_GROWTH * self._count
             if (level := context.strategy.renewed(state.situation(state.point))) is not None:
                 context.levels, self._levels = [level], [level]

@@ -87,7 +87,8 @@ class Scheduler:
     def _submit(self) -> None:
         while self._queued and self._executor.has_room() and not self._limits.reason():
             ticket = self._queued.popleft()
-            self._executor.submit(Job(ticket, self._owed[ticket][0], self._limits.seconds_left))
+            task = self._owed[ticket][0]
+            self._executor.submit(Job(ticket, task, self._limits.seconds_left, task.is_long))
 
     def _deliver(self, done: Done, ran: bool = True) -> None:
         task, batch, place = self._owed.pop(done.ticket)

@@ -14,6 +14,7 @@ from gopf.relaxations import Probe, Relaxation
 from gopf.relaxations.catalog import PRICES
 from gopf.search.context import Context
 from gopf.search.policy.rules import Node
+from gopf.search.policy.speeds import Level
 from gopf.search.policy.strategy import Situation
 from gopf.search.scheduler import Routine
 from gopf.tasks import Bounded, BoundTask, Probed, ProbeTask
@@ -24,10 +25,14 @@ _PROPAGATION_PASSES, _LATER_PASSES = 12, 3
 """For a new node, and after a round, whose worker waits meanwhile."""
 _BEYOND = 0.1
 """A solve may stop once its bound has passed the target by this share of the allowed gap."""
+_WITH_MOMENTS = 0.02
+"""The same for a solve with moments, which is not made more precise than that either."""
 _FINEST, _COARSEST = 1e-8, 1e-5
 """The range of the solver's tolerance for a bound."""
 _NEARLY_CLOSED = 10
 """Within this many tolerances, the cutoff is lowered into the gap, which often empties the box."""
+_LONG = 0.4
+"""Seconds from which a task waits for a worker to start."""
 _NOISE = 1e-6
 """In a gap below this share of the cost, the duals show the solver's error and little else."""
 
@@ -55,7 +60,7 @@ class NodeState:
 
     @property
     def goes_on(self) -> bool:
-        return not (self.is_closed or self.context.is_stopping)
+        return not (self.is_closed or self.context.is_stopping or self.context.is_restarting)
 
     @property
     def is_bounded(self) -> bool:
@@ -82,6 +87,7 @@ class NodeState:
         now.box, now.seconds_left = self.leaf.box, self.context.limits.seconds_left
         if point is not None:
             now.bus_violation, now.star_worth = point.bus_violation, point.star_worth
+        now.centre = self.context.tree.incumbent or (point.start if point else None)
 
     def propagate(self) -> None:
         for _ in range(_PROPAGATION_PASSES if not self.was_solved else _LATER_PASSES):
@@ -107,9 +113,10 @@ class NodeState:
         self.own_bound = -np.inf if result is None else result.outcome.bound
         return self.own_bound
 
-    def solve(self, relaxation: Relaxation) -> Routine[Bounded | None]:
-        """Record a bound. Also starts Ipopt from the relaxed point, if that is due."""
-        context, task = self.context, self._bound_task(relaxation)
+    def solve(self, relaxation: Relaxation, seconds: float = 0.0) -> Routine[Bounded | None]:
+        """Record a bound that takes about so long. Also starts Ipopt, if that is due."""
+        context = self.context
+        task = replace(self._bound_task(relaxation), is_long=seconds > _LONG)
         result: Bounded | None = yield from self._run(task)
         if result is None or result.outcome.dual is None or self.id not in context.tree.leaves:
             return result
@@ -128,9 +135,10 @@ class NodeState:
                 context.scheduler.start(context.search_locally(local))
         return result
 
-    def tighten(self, relaxation: Relaxation, probes: Sequence[Probe]) -> Routine[int]:
+    def tighten(self, level: Level, probes: Sequence[Probe]) -> Routine[int]:
         """Returns how many probes narrowed their interval."""
-        task = self._probe_task(relaxation, probes)
+        task = self._probe_task(level.relaxation, probes)
+        task = replace(task, is_long=len(probes) * level.probe_seconds > _LONG)
         results: list[Probed] = (yield from self._run(task)) or []
         useful = [
             (*result.probe, result.outcome.dual, result.lower, result.upper)
@@ -157,7 +165,12 @@ class NodeState:
             # The last digits of a bound only matter once it is near its target.
             tolerance = float(np.clip(gap / context.scale.cost / 1000, _FINEST, _COARSEST))
             task = replace(task, tolerance=tolerance, change=gap)
-        if context.levels and target < np.inf:
+        has_moments = getattr(relaxation, "moments", None) is not None
+        if has_moments and target < np.inf:
+            step = _WITH_MOMENTS * (context.tree.objective - target)
+            tolerance = max(task.tolerance, step / context.scale.cost)
+            task = replace(task, enough=target + step, tolerance=tolerance)
+        elif context.levels and target < np.inf:
             task = replace(task, enough=target + _BEYOND * (context.tree.objective - target))
         return replace(task, is_pooled=relaxation is PRICES)
 

@@ -1,86 +1,127 @@
 """Bounds from the strategy's strongest relaxation, computed beside the root's tightening rounds."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from gopf.search.policy.probing import share_closed
+from gopf.arrays import Floats
+from gopf.boxes import Box
+from gopf.search.policy.sharing import Sharing
+from gopf.search.policy.speeds import Level
+from gopf.search.policy.strategy import Situation
 from gopf.search.scheduler import Routine
 from gopf.search.state import NodeState
 from gopf.tasks.relaxed import RelaxedPoint
 
-_USUAL_WAIT, _SHORT_WAIT = 3.0, 1.0
-"""How long probes run between two strong bounds, in multiples of the time that one takes. The wait
-is short if the next one should close the gap, or is the last that the time limit allows."""
-_LAST_CHANCE = 2.0
-_AGAIN = 0.12
-"""The climb goes on while a bound closes this share of the gap."""
-_STRONG_SHARE = 0.5
-"""The weight of the strongest relaxation's violation in choosing probes."""
+_LAST_CHANCE = 1.45
+"""The last strong bound starts when this multiple of its time is left."""
+_STRONG_SHARE = 1.5
+"""In choosing probes, the weight of the strongest relaxation's violation against their own."""
 
 
 class StrongBounds:
     def __init__(self, state: NodeState) -> None:
         self._state, self._context = state, state.context
         self._point, self._width = state.point, state.leaf.box.width
-        self._seconds = self._context.levels[-1].seconds
-        self._waited = 0.0
-        self._gap_share: float | None = None
-        """The last strong bound's gap, as a share of that of the relaxation in use at the time."""
+        self.sharing = Sharing(self._own_gap)
+        self.level: Level | None = None
+        """The last one that was solved."""
+        self._box: Box | None = None
+        self._pace = 1.0
+        """What the last one took, as a multiple of its estimate. Only a time limit needs this."""
+        self._is_over = self._has_missed = False
 
-    def count_probing(self, seconds: float) -> None:
-        self._waited += seconds
+    def lead(self) -> Routine[None]:
+        """Solve one after another for as long as they are due, in place of a worker's probes."""
+        while (grows := self._next()) is not None:
+            yield from self._bound(grows)
 
-    def climb(self) -> Routine[None]:
-        """One bound after another while they pay, each with the stars that the last one lacked."""
-        state, closed = self._state, 1.0
-        while state.goes_on and closed >= _AGAIN:
-            before = state.leaf.bound
-            yield from self._bound(self._point)
-            closed = share_closed(before, state.leaf.bound, self._context.ledger.target())
+    def exhaust(self) -> Routine[bool]:
+        """Once probes are spent: solve a stronger one, or the same on a newer box, if possible."""
+        grows = self._context.strategy.next_seconds(self._situation()) is not None
+        if self._is_over or not (grows or self._box is not self._state.leaf.box):
+            return False
+        yield from self._bound(grows)
+        return True
 
-    def start_if_due(self) -> None:
-        state, context = self._state, self._context
-        own_gap = context.tree.objective - state.own_bound
-        if self._gap_share is None:
-            self._gap_share = self._share_of(own_gap)
-            if self._gap_share > 0.99 and len(context.levels) > 1:
-                # The opening left all stronger relaxations to run beside the probes.
-                context.scheduler.start(self._bound(None))
-                return
-        may_close = self._gap_share * own_gap <= context.options.tolerance(context.tree.objective)
-        is_late = context.limits.seconds_left < _LAST_CHANCE * self._seconds
-        if self._waited >= (_SHORT_WAIT if may_close or is_late else _USUAL_WAIT) * self._seconds:
-            context.scheduler.start(self._bound(self._point))
+    def hand_over(self) -> None:
+        """The probes go on with the last strong relaxation, from its solution."""
+        self._state.point, self._state.own_bound = self._point, self._state.leaf.bound
+        self._is_over = True
 
     def guide(self) -> RelaxedPoint:
-        """The latest point, with the violation of the strongest relaxation's mixed in.
+        """The latest point, with the strong relaxation's violation and sensitivity mixed in.
 
-        The first shows what holds the probes back, and the second what holds the bound back.
+        The first shows what holds the probes back, and the second what holds the bound back. What
+        has been narrowed since the strong bound counts that much less.
         """
-        point, width = self._state.point, self._state.leaf.box.width
-        if self._point is point or len(self._context.levels) == 1:
-            return point
-        strong = self._point.violation * width / np.maximum(self._width, 1e-300)
-        scale = point.violation.sum() / max(self._point.violation.sum(), 1e-300)
-        return replace(point, violation=point.violation + _STRONG_SHARE * scale * strong)
+        own, strong = self._state.point, self._point
+        if self.level is None or self._is_over or strong is own:
+            return own
+        left = (self._state.leaf.box.width / np.maximum(self._width, 1e-300)) ** 2
 
-    def _bound(self, point: RelaxedPoint | None) -> Routine[None]:
-        """Solve on the box as it is now; the rounds go on narrowing it meanwhile."""
+        def mixed(mine: Floats, other: Floats) -> Floats:
+            return mine + _STRONG_SHARE * mine.sum() / max(other.sum(), 1e-300) * left * other
+
+        worth = own.sensitivity
+        if worth is not None and strong.sensitivity is not None:
+            worth = mixed(worth, strong.sensitivity)
+        return replace(own, violation=mixed(own.violation, strong.violation), sensitivity=worth)
+
+    @property
+    def _own_gap(self) -> float:
+        return self._context.tree.objective - self._state.own_bound
+
+    def _situation(self) -> Situation:
+        now = self._state.situation(self._point)
+        now.seconds_left /= self._pace
+        return now
+
+    @property
+    def _tolerance(self) -> float:
+        return self._context.options.tolerance(self._context.tree.objective)
+
+    def _next(self) -> bool | None:
+        """Whether the bound that is due now is a grown one; `None` if none is due."""
+        if self._is_over or not self._state.goes_on:
+            return None
+        now, sharing = self._situation(), self.sharing
+        grown = self._context.strategy.next_seconds(now)
+        if self.level is None:
+            return None if grown is None else True
+        is_new = self._box is not self._state.leaf.box
+        to_close = sharing.seconds_to_close(self._tolerance)
+        if self._has_missed and grown is not None:
+            to_close = math.inf
+        if to_close <= 0 and is_new:
+            return False
+        grows = grown is not None and grown < to_close
+        seconds = grown if grown is not None and grows else self.level.seconds
+        if now.seconds_left < (1 + _LAST_CHANCE) * seconds:
+            # The last one had better wait for the narrowest box.
+            is_due = seconds < now.seconds_left < _LAST_CHANCE * seconds
+        else:
+            is_due = sharing.is_due(seconds, grows) and to_close > seconds
+        return grows if is_due and (grows or is_new) else None
+
+    def _bound(self, grows: bool) -> Routine[None]:
+        """Solve on the box as it is now; other workers go on narrowing it meanwhile."""
         state, context = self._state, self._context
-        self._waited = 0.0
-        if (strong := context.strategy.strongest(state.situation(point))) is None:
+        strong = context.strategy.stronger(self._situation()) if grows else None
+        if (level := strong or self.level) is None:
+            self._is_over = True
             return
-        own_bound, width = state.own_bound, state.leaf.box.width
-        self._seconds = np.inf  # only one runs at a time
-        result = yield from state.solve(strong.relaxation)
-        self._seconds = strong.seconds
+        own_gap, box, started = self._own_gap, state.leaf.box, context.limits.seconds
+        self._has_missed = strong is None and self.sharing.seconds_to_close(self._tolerance) <= 0
+        self.level, self._box = level, box
+        self.sharing.begin_bound()
+        result = yield from state.solve(level.relaxation, level.seconds)
+        if context.limits.seconds_left < math.inf:
+            self._pace = (context.limits.seconds - started) / level.seconds
         if state.id in context.tree.leaves and result is not None:
             if result.point is not None:
-                self._point, self._width = result.point, width
-            self._gap_share = self._share_of(context.tree.objective - own_bound)
-            state.announce(strong.relaxation, result.outcome.bound)
-
-    def _share_of(self, own_gap: float) -> float:
-        gap = self._context.tree.objective - self._state.leaf.bound
-        return gap / own_gap if 0 < own_gap < np.inf else 1.0
+                self._point, self._width = result.point, box.width
+            gap = context.tree.objective - result.outcome.bound
+            self.sharing.add_bound(own_gap, gap, level.seconds, strong is not None)
+            state.announce(level.relaxation, result.outcome.bound)

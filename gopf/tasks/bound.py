@@ -21,6 +21,8 @@ _NEGLIGIBLE = 1e-5
 _DEAR_FROM = 100_000
 """Nonzeros from which a solve is regularized more, since large stiff networks otherwise break it
 down, and a retry must promise half of the remaining gap instead of a tenth."""
+_SLACK_WITH_MOMENTS = 0.03
+"""The share of the remaining gap that a solve with moments may leave, since each step is long."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,8 @@ class BoundTask:
     """For a warm start: about how far the bound may lie above the last one of this relaxation."""
     is_pooled: bool = False
     """Whether all buses share one price, so that the program shrinks to the generators."""
+    is_long: bool = False
+    """Whether it takes longer than a worker takes to start."""
 
     @property
     def needs(self) -> int:
@@ -65,8 +69,10 @@ class BoundTask:
         first = first._replace(
             enough=self.enough, cost=self.scale.cost, threads=self.threads, change=self.change
         )
+        if has_moments := getattr(relaxation, "moments", None) is not None:
+            first = first._replace(change=None, slack=_SLACK_WITH_MOMENTS)  # warm starts slow it
         ladder = space.backends.ladder(program, careful_ladder(first))
-        tolerable = partial(self._tolerable_loss, is_dear=is_dear)
+        tolerable = partial(self._tolerable_loss, is_dear=is_dear, has_moments=has_moments)
         outcome = minimize(program, ladder, tolerable, should_stop)
         point = None
         if outcome.x is not None and outcome.dual is not None and outcome.bound < np.inf:
@@ -76,9 +82,11 @@ class BoundTask:
             space.thinner.thin_bound(program, outcome, self.scale.cost, self.target)
         return Bounded(outcome, point, len(program.b), len(program.c))
 
-    def _tolerable_loss(self, bound: float, is_dear: bool) -> float:
+    def _tolerable_loss(self, bound: float, is_dear: bool, has_moments: bool) -> float:
         if self.target == np.inf:
             return self.precision * self.scale.cost
         if (short := self.target - bound) <= 0:
             return np.inf
+        if has_moments:  # a narrower box gains more than a second solve
+            return max(short, _NEGLIGIBLE * self.scale.cost)
         return max(short / (2 if is_dear else 10), min(2 * short, _NEGLIGIBLE * self.scale.cost))

@@ -33,6 +33,7 @@ class LocalTask:
     origin: str
     effort: Effort = FULL_EFFORT
     needs: None = None
+    is_long = False
 
     def run(self, space: Workspace, _: object, should_stop: ShouldStop) -> OperatingPoint | None:
         with _IPOPT:

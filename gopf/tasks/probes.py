@@ -43,6 +43,7 @@ class ProbeTask:
     cutoff: float
     room: float
     """How far the cutoff lies above the box's bound, in units of the typical price."""
+    is_long: bool = False
 
     @property
     def needs(self) -> int:

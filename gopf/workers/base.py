@@ -47,6 +47,8 @@ class Job:
     ticket: int
     task: Task
     seconds: float
+    is_long: bool = False
+    """Whether it takes longer than a worker takes to start."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,6 +106,8 @@ class ProcessPool:
 
     def collect(self, timeout: float) -> list[Done]:
         self._start_workers()
+        if self._waiting and self._waiting[0].is_long:
+            self._begins_inline = False  # it would keep the workers waiting once they are ready
         if self._waiting and self._runs_inline() and self._inbox.empty():
             self._inline.submit(self._waiting.popleft())
             return self._inline.collect(timeout)

@@ -1,18 +1,29 @@
 """`--relaxation auto`: a bound early, then the strongest relaxations that time allows."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 
+import numpy as np
+
+from gopf.arrays import Ints
 from gopf.conic.backends.choice import Backends
 from gopf.network import Network
 from gopf.options import Options
 from gopf.relaxations import Recipe, Relaxation
 from gopf.relaxations.blocks import choose_blocks
-from gopf.relaxations.catalog import BLOCKS_AND_CUTS, CONES_AND_CUTS, LARGEST_BLOCK, PRICES
+from gopf.relaxations.catalog import (
+    BLOCKS_AND_CUTS,
+    CONES_AND_CUTS,
+    LARGEST_BLOCK,
+    MOMENTS,
+    PRICES,
+)
+from gopf.relaxations.moments import MomentSites
 from gopf.search.policy import sizes, speeds
+from gopf.search.policy.speeds import Level
 from gopf.search.policy.stars import Stars
-from gopf.search.policy.strategy import Level, OneRelaxation, Situation, Strategy
+from gopf.search.policy.strategy import OneRelaxation, Situation, Strategy
 
 _QUICK, _SLOW, _LONGEST = 1.0, 60.0, 300.0
 """Seconds. A relaxation slower than the first waits for a cheaper one, and blocks slower than the
@@ -25,14 +36,19 @@ _TRIANGLES_COST, _BLOCKS_COST = 2, 6
 """The least by which they slow a large network's solve; known before they have been chosen."""
 _BRIEF = 0.01
 """Seconds below which a solve is mostly overhead, so that leaving out blocks saves little."""
-_WORKING_COST, _STRONG_COST = 2, 10
-"""The factors by which stars may slow the native backend's probes, and its strongest bound."""
-_CLARABEL_STRONG_COST = 4
-_FIRST_COST, _GROWTH, _LARGE_STRONG_COST = 1.35, 1.6, 6
-"""On a large network a few culprits' stars are almost free, and give most of the gain. Each strong
-bound after them may be so many times dearer than the last, up to the third factor."""
+_WORKING_COST, _LARGE_FIRST_COST = 2, 1.35
+"""The factor by which stars may slow the native backend's probes. On a large network a few
+culprits' stars are almost free and give most of the gain, so the first have the second factor."""
+_CLARABEL_STRONG_COST, _CLARABEL_MOMENTS = 4, 0.7
+"""The factor by which stars may slow Clarabel's strong bound, and the seconds that moments may."""
+_FIRST_SECONDS, _FIRST_COST, _GROWTH, _LONGEST_MOMENTS = 2.5, 3.0, 2.2, 120.0
+"""The first moments may take so many seconds, or so many times as long as the working relaxation.
+Each later choice may take so many times as long as the last, up to so many seconds."""
+_LEAST_GROWTH, _LAST_CAUTION = 1.25, 1.3
+"""A choice must be so much dearer than the last, and this multiple of it fit in the time left."""
 _PROBES_TO_FIT = 60
 """Probes use no more stars than let this many of them run in the time left."""
+_NONE = np.zeros(0, int)
 
 
 class _Stopped(Exception):
@@ -46,102 +62,126 @@ def strategy_for(network: Network, options: Options, backends: Backends) -> Stra
 
 
 class Automatic:
-    """Pair cones, then chordal blocks, then blocks with ever more stars joined into them."""
+    """Pair cones, chordal blocks, stars joined into those, and moments at ever more buses."""
 
     def __init__(self, network: Network, backends: Backends, tightens: bool) -> None:
         self._network, self._backends, self._tightens = network, backends, tightens
-        self._cones = Recipe("cones", (*CONES_AND_CUTS, "angle_links"))
+        self._native = backends.native
         self._stars = Stars(network)
-        self._is_native = backends.native is not None
         self._cap = 0
         self._blocks: Level | None = None
         self._working: Level | None = None
-        self._joined = 0
-        """How many stars the working relaxation has."""
-        self._strong_cost = _FIRST_COST
+        self._strong: Level | None = None
+        self._joined = self._with_moments = _NONE
+        """The buses with stars in the working relaxation, and with moments in the strong one."""
+        self._has_solved_blocks = self._is_fully_grown = False
 
     @property
-    def climbs(self) -> bool:
-        return self._is_native and self._tightens and sizes.is_large(self._network)
+    def is_outdated(self) -> bool:
+        return self._native is None and self._backends.native is not None
+
+    @cached_property
+    def _cones(self) -> Level:
+        return self._level(Recipe("cones", (*CONES_AND_CUTS, "angle_links")))
 
     def opening(self, now: Situation) -> Iterator[Relaxation]:
         is_large, has_blocks = sizes.is_large(self._network), self._backends.name != "gurobi"
-        cones = self._level(self._cones)
+        cones = self._cones
         if cones.seconds > _QUICK:
             yield PRICES
         # On a large network, even choosing the blocks would hold up the first bound.
         whole = self._with_blocks(now, self._caps[0]) if has_blocks and not is_large else None
         is_quick = whole is not None and whole.seconds <= _QUICK and _fits(whole, now)
         if not (is_quick and _fits(cones, now, times=_TRIANGLES_COST)):
-            yield self._cones
+            yield cones.relaxation
         if not has_blocks:
             return
-        if whole is None:
-            self._is_native = self._backends.native is not None
         is_middling = whole is not None and not is_quick and self._has_cheap_probes
         for level in self._plain_blocks(whole, now):
             # In between, cheap probes gain enough to begin at once, with the blocks beside them.
             if not (is_middling and self._tightens):
                 yield level.relaxation
-        if self._is_native and (working := self.renewed(now)):
+                self._has_solved_blocks = True
+        if working := self.renewed(now):
             yield working.relaxation
-        wants_more = not self._tightens or (not self._is_native and (is_large or is_quick))
-        if wants_more and (strong := self.strongest(now)) and strong is not self._blocks:
+        wants_more = not self._tightens or (self._native is None and (is_large or is_quick))
+        if wants_more and now.bus_violation is not None and (strong := self.stronger(now)):
             yield strong.relaxation
 
     def levels(self, best: Relaxation) -> Sequence[Level]:
         if (working := self._working or self._blocks) is None:
-            return [self._level(self._cones)]
-        return [self._level(self._cones), working] if self._has_cheap_probes else [working]
+            return [self._cones]
+        return [self._cones, working] if self._has_cheap_probes else [working]
 
     def renewed(self, now: Situation) -> Level | None:
-        if self._blocks is None:
+        if (
+            self._blocks is None
+            or self._native is None
+            or len(self._joined) == self._stars.possible
+        ):
             return None
-        if not self._is_native:
-            if self._backends.native is None:
-                return None
-            self._is_native = True  # its kernels have been compiled meanwhile
-            if (plain := self._with_blocks(now, self._cap)).seconds == math.inf:
-                return None
-            self._working = self._blocks = plain
-        if self._joined == self._stars.possible:
-            return None
-        seconds = now.seconds_left / (_PROBES_TO_FIT * speeds.NATIVE.probe_share)
+        seconds = now.seconds_left / (_PROBES_TO_FIT * speeds.PROBE_SHARE)
         seconds = min(_WORKING_COST * self._blocks.seconds, seconds)
-        if self.climbs and not self._joined:
-            seconds = _FIRST_COST * self._blocks.seconds
-        elif self._joined and self._working and seconds < self._working.seconds:
+        if self._working is None and self._tightens and sizes.is_large(self._network):
+            seconds = _LARGE_FIRST_COST * self._blocks.seconds
+        elif self._working is not None and seconds < self._working.seconds:
             return None  # time is short, and a weaker one would only waste it
         joined, level = self._with_stars(seconds, now)
-        if joined:
-            self._joined, self._working = joined, level
-        return level if joined else None
+        if not len(joined):
+            return None
+        self._joined, self._working = joined, level
+        return level
 
-    def strongest(self, now: Situation) -> Level | None:
-        if self._blocks is None or not _fits(self._blocks, now):
+    def next_seconds(self, now: Situation) -> float | None:
+        if self._blocks is None or self._is_fully_grown:
             return None
-        if now.bus_violation is None:
+        last = self._strong or self._working or self._blocks
+        if self._native is None:
+            seconds = _CLARABEL_STRONG_COST * self._blocks.seconds
+            return seconds if _fits(self._blocks, now) else None
+        first = max(_FIRST_SECONDS, _FIRST_COST * last.seconds)
+        seconds = _GROWTH * last.seconds if self._strong else first
+        seconds = min(seconds, _LONGEST_MOMENTS, now.seconds_left / _LAST_CAUTION)
+        return seconds if seconds >= _LEAST_GROWTH * last.seconds else None
+
+    def stronger(self, now: Situation) -> Level | None:
+        if self._blocks is None or (seconds := self.next_seconds(now)) is None:
+            return None
+        if self._native is None:
+            return self._stronger_on_clarabel(seconds, now)
+        self._observe(now)
+        last, kept = self._strong or self._working or self._blocks, self._with_moments
+        adding = partial(self._with_blocks, now, self._cap, self._joined)
+        buses, level = self._stars.moments_within(seconds, self._blocks, kept, last, adding)
+        self._is_fully_grown = len(buses) in (len(kept), len(self._stars.every_moment_bus))
+        if len(buses) == len(kept):
+            return None
+        self._with_moments, self._strong = buses, level
+        return level
+
+    def _stronger_on_clarabel(self, seconds: float, now: Situation) -> Level | None:
+        """The blocks, if the opening left them out; then stars; and on a tiny network, moments."""
+        if not self._has_solved_blocks:
+            self._has_solved_blocks = True
             return self._blocks
-        if self._joined == self._stars.possible:
-            return None
-        factor: float = _STRONG_COST if self._is_native else _CLARABEL_STRONG_COST
-        if self.climbs:
-            factor = self._strong_cost = min(_GROWTH * self._strong_cost, _LARGE_STRONG_COST)
-        joined, level = self._with_stars(factor * self._blocks.seconds, now)
-        return level if joined > self._joined or not self._is_native else None
+        if self._strong and speeds.moments_on_clarabel(self._network) <= _CLARABEL_MOMENTS:
+            self._is_fully_grown = True
+            return self._with_blocks(now, self._cap, _NONE, self._stars.every_moment_bus)
+        _, self._strong = self._with_stars(seconds, now)
+        return None if self._strong is self._blocks else self._strong
 
     @property
     def _has_cheap_probes(self) -> bool:
         """The native backend solves blocks so fast that probes without them never pay."""
-        return not self._is_native and self._level(self._cones).seconds > _BRIEF
+        return self._native is None and self._cones.seconds > _BRIEF
 
     @property
     def _caps(self) -> Sequence[int]:
-        return _NATIVE_CAPS if self._is_native else _CLARABEL_CAPS
+        return _CLARABEL_CAPS if self._native is None else _NATIVE_CAPS
 
     def _plain_blocks(self, whole: Level | None, now: Situation) -> Iterator[Level]:
         """The largest blocks that fit; triangles first, unless the whole cliques are near."""
-        cones = self._level(self._cones)
+        cones = self._cones
         if not _fits(cones, now, times=_TRIANGLES_COST):
             return
         if whole is None and _BLOCKS_COST * cones.seconds <= _SLOW:
@@ -157,33 +197,38 @@ class Automatic:
             else:
                 return
 
-    def _with_stars(self, seconds: float, now: Situation) -> tuple[int, Level]:
-        assert self._blocks is not None
+    def _observe(self, now: Situation) -> None:
         if now.bus_violation is not None:
             self._stars.observe(now.bus_violation, now.star_worth)
-        budget = min(seconds, _LONGEST, now.seconds_left / _CAUTION)
-        joining = partial(self._with_blocks, now, self._cap)
-        return self._stars.within(budget, self._blocks, joining, tries=4)
 
-    def _with_blocks(self, now: Situation, cap: int, stars: Iterable[int] = ()) -> Level:
+    def _with_stars(self, seconds: float, now: Situation) -> tuple[Ints, Level]:
+        assert self._blocks is not None
+        self._observe(now)
+        budget = min(seconds, _LONGEST, now.seconds_left / _CAUTION)
+        return self._stars.within(budget, self._blocks, partial(self._with_blocks, now, self._cap))
+
+    def _with_blocks(
+        self, now: Situation, cap: int, stars: Ints = _NONE, moments: Ints = _NONE
+    ) -> Level:
         """If the run stops meanwhile, the result is a level that never fits."""
 
         def poll() -> None:
             if now.should_stop():
                 raise _Stopped
 
-        buses = [int(bus) for bus in stars]
+        network, buses = self._network, list(dict.fromkeys([*stars.tolist(), *moments.tolist()]))
         try:
-            blocks = choose_blocks(self._network, cap, buses, buses, self._is_native, poll)
+            blocks = choose_blocks(network, cap, buses, buses, self._native is not None, poll)
         except _Stopped:
-            return Level(self._cones, math.inf)
+            return Level(self._cones.relaxation, math.inf)
         families = *BLOCKS_AND_CUTS, "priced_currents", "angle_links"
-        return self._level(Recipe("stars" if buses else "blocks", families, blocks=blocks))
+        if not len(moments):
+            return self._level(Recipe("stars" if buses else "blocks", families, blocks=blocks))
+        sites = MomentSites.around(network, np.sort(moments), now.centre or now.box)
+        return self._level(Recipe("moments", (*families, *MOMENTS), blocks=blocks, moments=sites))
 
     def _level(self, recipe: Recipe) -> Level:
-        speed = speeds.NATIVE if self._is_native else speeds.CLARABEL
-        seconds = speed.seconds(self._network, recipe.blocks)
-        return Level(recipe, seconds, speed.share_of_probe(seconds))
+        return speeds.level_of(self._network, recipe, self._native)
 
 
 def _fits(level: Level, now: Situation, times: float = 1.0) -> bool:

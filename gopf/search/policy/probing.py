@@ -8,7 +8,7 @@ from gopf.arrays import Floats
 from gopf.boxes import Kind
 from gopf.relaxations import Probe
 from gopf.search.policy.rules import Node
-from gopf.search.policy.strategy import Level
+from gopf.search.policy.speeds import Level
 
 _TOUCHING = 0.1
 """A side is not probed if the relaxed point lies within this share of the width from it."""

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from gopf.arrays import Floats
 from gopf.boxes import Box
 from gopf.conic.backends.choice import Backends
-from gopf.network import Network
+from gopf.network import Network, OperatingPoint
 from gopf.options import Options
 from gopf.relaxations import Relaxation
 from gopf.relaxations.catalog import named_recipe
-from gopf.search.policy import speeds
+from gopf.search.policy.speeds import Level, level_of
 
 SWEPT_DEGREES = range(0, 90, 5)
 """A quarter turn swaps sine and cosine, so these cover every rotation."""
@@ -28,25 +28,14 @@ class Situation:
     bus_violation: Floats | None = None
     star_worth: Floats | None = None
     should_stop: Callable[[], bool] = lambda: False
-
-
-class Level(NamedTuple):
-    """A relaxation, and about how long one solve of it takes."""
-
-    relaxation: Relaxation
-    seconds: float = 1.0
-    probe_share: float = 1.0
-    """What a probe takes, as a share of that."""
-
-    @property
-    def probe_seconds(self) -> float:
-        return self.probe_share * self.seconds
+    centre: OperatingPoint | None = None
+    """The incumbent, or else a point near the last relaxed one."""
 
 
 class Strategy(Protocol):
     @property
-    def climbs(self) -> bool:
-        """Whether `strongest` grows from one call to the next, and so pays better than probes."""
+    def is_outdated(self) -> bool:
+        """Whether a faster backend has become ready, so that the search should begin anew."""
 
     def opening(self, now: Situation) -> Iterator[Relaxation]:
         """The relaxations to solve in turn at the first node, until one closes it."""
@@ -58,14 +47,17 @@ class Strategy(Protocol):
     def renewed(self, now: Situation) -> Level | None:
         """A level to go on with in place of all the others, now that more is known."""
 
-    def strongest(self, now: Situation) -> Level | None:
-        """A relaxation too dear to probe with, for a bound now and then beside the probes."""
+    def stronger(self, now: Situation) -> Level | None:
+        """A relaxation that is stronger than all before it, for bounds beside the probes."""
+
+    def next_seconds(self, now: Situation) -> float | None:
+        """About how long that would take, without choosing it; `None` if there will be none."""
 
 
 class OneRelaxation:
     """The relaxation that the user named or passed; with a sweep, at its best rotation."""
 
-    climbs = False
+    is_outdated = False
 
     def __init__(self, network: Network, options: Options, backends: Backends) -> None:
         self._network, self._options, self._backends = network, options, backends
@@ -83,12 +75,13 @@ class OneRelaxation:
             )
 
     def levels(self, best: Relaxation) -> Sequence[Level]:
-        speed = speeds.CLARABEL if self._backends.native is None else speeds.NATIVE
-        seconds = speed.seconds(self._network, getattr(best, "blocks", None))
-        return [Level(best, seconds, speed.share_of_probe(seconds))]
+        return [level_of(self._network, best, self._backends.native)]
 
     def renewed(self, now: Situation) -> None:
         return None
 
-    def strongest(self, now: Situation) -> None:
+    def stronger(self, now: Situation) -> None:
+        return None
+
+    def next_seconds(self, now: Situation) -> None:
         return None
