@@ -18,7 +18,7 @@ _PANEL, _TILE = 64, 4
 """Pivots that update the later ones together, and columns that are updated together."""
 _EQUALITY_NOISE = 1e-13
 """The further share of its terms that is added to an equality's pivot. It may depend on earlier
-ones but for variables that come later. The pivot is then zero, and its inverse would swamp those."""
+ones but for variables that come later. Its pivot is then zero, whose inverse would swamp those."""
 _LOWER, _PLAIN, _TRANSPOSED = ord("L"), ord("N"), ord("T")
 
 
