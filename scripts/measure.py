@@ -5,19 +5,16 @@ import os
 import subprocess
 import sys
 import time
-from contextlib import suppress
 from typing import Any
 
 GOPF = [sys.executable, "-m", "gopf"]
 
 
-def measured(command: list[str], given: str = "", **how: Any) -> dict[str, Any]:
+def measured(command: list[str], **how: Any) -> dict[str, Any]:
     """What it printed, with wall and CPU seconds and the largest process's memory."""
     started = time.perf_counter()
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, **how) as process:
-        assert process.stdin is not None and process.stdout is not None
-        with suppress(BrokenPipeError), process.stdin:
-            process.stdin.write(given.encode())
+    with subprocess.Popen(command, stdout=subprocess.PIPE, **how) as process:
+        assert process.stdout is not None
         printed = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)

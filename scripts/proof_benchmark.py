@@ -1,6 +1,6 @@
-"""The certificates of the PGLib cases up to 300 buses: their size, and what checking them shows.
+"""Solves PGLib cases with a certificate, and checks each: time, memory, size and verdict.
 
-    python scripts/proof_benchmark.py RUNS.jsonl [--cases ...] [--time-limit 60] [--workers N]
+    python scripts/proof_benchmark.py RUNS.jsonl [--buses 0 300 | --cases ...] [--time-limit 60]
 
 Each case is added to RUNS.jsonl and is not repeated. Prints a table for docs/benchmarks.md, and
 fails if a certificate does not hold. Needs the `bench` extra.
@@ -10,25 +10,53 @@ import argparse
 import json
 import sys
 import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from benchmark import is_closed, pglib_cases
-from measure import GOPF, markdown, measured
+import psutil
+from benchmark import MOST_BUSES, is_closed, pglib_cases
+from measure import GOPF, markdown, measured, percent
+
+from gopf.conic.interior.library import library
 
 NEAR = 1e-6
 """The share of the incumbent's cost within which an exact cost counts."""
 Run = dict[str, Any]
 
 
+@contextmanager
+def memory_samples() -> Iterator[list[int]]:
+    """The bytes of all child processes together, twice a second."""
+    samples, is_over = [0], threading.Event()
+
+    def sample() -> None:
+        while not is_over.wait(0.5):
+            with suppress(psutil.Error):
+                children = psutil.Process().children(recursive=True)
+                samples.append(sum(child.memory_info().rss for child in children))
+
+    threading.Thread(target=sample, daemon=True).start()
+    try:
+        yield samples
+    finally:
+        is_over.set()
+
+
 def run(case: str, flags: list[str]) -> Run:
+    """The proof of a run that stays open is not checked."""
     with tempfile.TemporaryDirectory() as folder:
         source, proof = f"pglib:{case}", Path(folder, "proof")
         solve = [*GOPF, "solve", source, "--json", "--quiet", "--certificate", str(proof)]
-        record = measured([*solve, *flags])
-        verdict = measured([*GOPF, "verify", source, str(proof), "--json"])
+        with memory_samples() as samples:
+            record = measured([*solve, *flags])
+        verify = [*GOPF, "verify", source, str(proof), "--json"]
+        verdict = measured(verify) if is_closed(record) else None
         size = proof.stat().st_size if proof.exists() else 0
-    return record | {"case": case, "verdict": verdict, "bytes": size}
+    memory = max(*samples, record["megabytes"] * 2**20)
+    return record | {"case": case, "verdict": verdict, "bytes": size, "memory": memory}
 
 
 def exact_excess(verdict: dict[str, Any]) -> float | None:
@@ -38,15 +66,15 @@ def exact_excess(verdict: dict[str, Any]) -> float | None:
 
 
 def row(record: Run) -> list[str]:
-    verdict, excess = record["verdict"], exact_excess(record["verdict"])
+    cost, verdict = record.get("objective"), record["verdict"]
     return [
         record["case"],
-        record["status"],
-        f"{record['wall']:.1f}",
-        f"{record['bytes'] / 1e6:.3f}",
-        f"{verdict['wall']:.1f}",
-        "yes" if verdict.get("rigorous") else "no",
-        "-" if excess is None else f"{excess:.0e}",
+        "-" if cost is None else f"{cost:.8g}",
+        percent(record["gap"]),
+        f"{record['wall']:.1f}" if is_closed(record) else "open",
+        f"{record['memory'] / 2**30:.1f}",
+        f"{record['bytes'] / 1e6:.1f}",
+        "-" if verdict is None else f"{verdict['wall']:.1f}",
     ]
 
 
@@ -57,36 +85,39 @@ def summary(closed: list[Run]) -> str:
     return (
         f"Of {len(closed)} closed cases, {rigorous} verify as rigorous, and {near} have an exact "
         f"cost within {NEAR:.0e} of the incumbent's. The largest proof has "
-        f"{max(record['bytes'] for record in closed) / 1e6:.1f} MB, and the longest check takes "
-        f"{max(verdict['wall'] for verdict in verdicts):.1f} s."
+        f"{max(record['bytes'] for record in closed) / 1e6:.1f} MB, and a check takes at most "
+        f"{max(r['verdict']['wall'] / r['wall'] for r in closed):.2f} times as long as its run."
     )
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("runs", type=Path, metavar="RUNS.jsonl")
-    parser.add_argument("--cases", nargs="+", default=pglib_cases())
+    parser.add_argument("--buses", nargs=2, type=int, default=(0, MOST_BUSES))
+    parser.add_argument("--cases", nargs="+")
     parser.add_argument("--time-limit", default="60")
     parser.add_argument("--workers")
     arguments = parser.parse_args()
     flags = ["--time-limit", arguments.time_limit]
     flags += ["--workers", arguments.workers] if arguments.workers else []
+    cases = arguments.cases or pglib_cases(*arguments.buses)
+    library().wait(lambda: False)
 
     lines = arguments.runs.read_text().splitlines() if arguments.runs.exists() else []
     runs = {record["case"]: record for record in map(json.loads, lines)}
-    for case in arguments.cases:
+    for case in cases:
         if case not in runs:
             runs[case] = run(case, flags)
             with arguments.runs.open("a") as stream:
                 print(json.dumps(runs[case]), file=stream)
             print(*row(runs[case]), file=sys.stderr)
 
-    records = [runs[case] for case in arguments.cases]
-    header = ["case", "status", "solve s", "proof MB", "check s", "rigorous", "exact cost above"]
+    records = [runs[case] for case in cases]
+    header = ["case", "cost", "gap %", "seconds", "GB", "proof MB", "check s"]
     print(markdown(header, list(map(row, records))))
     if closed := list(filter(is_closed, records)):
         print(f"\n{summary(closed)}")
-    return 0 if all(record["verdict"].get("holds") for record in records) else 1
+    return 0 if all(record["verdict"].get("holds") for record in closed) else 1
 
 
 if __name__ == "__main__":
