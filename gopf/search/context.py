@@ -20,6 +20,7 @@ from gopf.search.policy.branching import BRANCHINGS
 from gopf.search.policy.probing import CulpritsFirst, Gains
 from gopf.search.policy.speeds import Level
 from gopf.search.policy.starts import StartingPoints
+from gopf.search.policy.strategy import Strategy
 from gopf.search.scheduler import Routine, Scheduler
 from gopf.search.statistics import Statistics
 from gopf.tasks import LocalTask
@@ -51,7 +52,6 @@ class Context:
         rule = options.branching
         self.branching = BRANCHINGS[rule]() if isinstance(rule, str) else rule
         self.tightening = options.tightening or CulpritsFirst()
-        self.strategy = strategy_for(self.network, options, backends)
         self.gains = Gains()
         self.levels: Sequence[Level] = ()
         """The relaxations in use, once the strategy's opening is over."""
@@ -64,6 +64,11 @@ class Context:
     @property
     def is_closed(self) -> bool:
         return self.tree.bound >= self.ledger.target()
+
+    @cached_property
+    def strategy(self) -> Strategy:
+        """Chosen on first use, which is after any wait for the native backend."""
+        return strategy_for(self.network, self.options, self.backends)
 
     @cached_property
     def least_cost(self) -> float:
@@ -88,7 +93,7 @@ class Context:
     def restart(self) -> int:
         """Give up the tree and the choices made so far. Returns the new root."""
         self.ledger.record(steps.Restart(root := self.tree.next_node))
-        self.strategy = strategy_for(self.network, self.options, self.backends)
+        del self.strategy
         self.gains, self.levels, self.is_restarting = Gains(), (), False
         self.emit("restart", node=root)
         return root

@@ -11,6 +11,8 @@ from gopf.search.node import NodeWork, Origin
 from gopf.search.policy.rules import OpenNode
 from gopf.search.policy.selection import SELECTIONS
 from gopf.search.policy.sizes import is_large
+from gopf.search.policy.stalls import Stall
+from gopf.search.policy.strategy import Situation
 from gopf.search.scheduler import Routine
 from gopf.tasks import LocalTask
 
@@ -22,6 +24,8 @@ class Driver:
         self._selection = SELECTIONS[rule]() if isinstance(rule, str) else rule
         self._open: list[tuple[Any, int, Origin | None]] = []
         self._active = 0
+        is_grown = any(leaf.depth for leaf in context.tree.leaves.values())
+        self._stall = Stall() if is_grown else None
         for node in context.tree.leaves:
             self._enqueue(node, None)
 
@@ -54,10 +58,22 @@ class Driver:
     def _restart_if_due(self) -> None:
         """A tree grown on a weak relaxation would take far longer than a strong root."""
         context = self._context
-        context.is_restarting = context.is_restarting or context.strategy.is_outdated
+        if context.strategy.is_outdated or self._has_stalled_without_moments():
+            context.is_restarting = True
         if context.is_restarting and not self._active and not self._is_at_node_limit():
             self._open.clear()
+            self._stall = None
             self._enqueue(context.restart(), None)
+
+    def _has_stalled_without_moments(self) -> bool:
+        """As a checkpoint's tree may. A root of this run has had all that it could afford."""
+        context = self._context
+        if self._stall is None or context.ledger.has_moments:
+            return False
+        if not self._stall.is_reached(context.nodes, context.ledger.target() - context.tree.bound):
+            return False
+        self._stall, now = None, Situation(context.tree.root, context.limits.seconds_left)
+        return context.options.obbt != "off" and context.strategy.next_seconds(now) is not None
 
     def _may_start_node(self) -> bool:
         context = self._context

@@ -25,6 +25,8 @@ class Ledger:
     def __init__(self, name: str, network: Network, options: Options) -> None:
         self.tree = ProofTree(network)
         self.write_errors: list[str] = []
+        self.has_moments = False
+        """Whether any relaxation so far has had them, those of a checkpoint included."""
         self._name, self._options = name, options
         self._journals: dict[str, JournalWriter] = {}
         self._relaxations = 0
@@ -63,6 +65,8 @@ class Ledger:
         self._is_recording = True
         self.tree.apply(step)
         self._require_consistent(point)
+        if isinstance(step, steps.Definition) and step.recipe and step.recipe.moments:
+            self.has_moments = True
         self._has_news = True
         for role in list(self._journals):
             self._write(role, step)

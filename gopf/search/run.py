@@ -21,7 +21,7 @@ from gopf.workers.base import Executor, InlineExecutor
 from gopf.workers.pool import ProcessPool
 
 _COMPILING = {
-    True: "compiling the native backend, once for this installation; it takes about a minute",
+    True: "compiling the native backend, once for this installation; it takes under a minute",
     False: "compiling the native backend, once for this installation; Clarabel solves meanwhile",
 }
 

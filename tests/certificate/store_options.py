@@ -1,4 +1,6 @@
-"""Adds proofs for each relaxation, family and model option: `python store_options.py`.
+"""Adds proofs for each relaxation, family and model option.
+
+    cd tests && python -m certificate.store_options
 
 As in `store.py`, a stored file is never written again. A new format gets files of its own.
 """

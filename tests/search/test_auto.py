@@ -1,8 +1,9 @@
 from dataclasses import replace
-from itertools import takewhile
 
 import numpy as np
 import pytest
+from certificate.proofs import changed, first, write
+from processes.running import TWO_OPTIMA
 
 import gopf
 from gopf.boxes import root_box
@@ -10,7 +11,7 @@ from gopf.certificate import steps
 from gopf.certificate.journal import JournalWriter, read_journal
 from gopf.conic.backends.choice import Backends
 from gopf.search import run
-from gopf.search.policy import sizes
+from gopf.search.policy import auto, sizes
 from gopf.search.policy.auto import Automatic
 from gopf.search.policy.strategy import Situation
 from gopf.workers.base import InlineExecutor
@@ -44,8 +45,8 @@ def test_a_backend_without_blocks_gets_none():
 def test_less_time_means_smaller_blocks_after_a_cheap_bound():
     largest = []
     for seconds in (np.inf, 8, 0.5):
-        first, *rest = opening("case1354_pegase", seconds, "clarabel")
-        assert first.name == "cones"
+        cheap, *rest = opening("case1354_pegase", seconds, "clarabel")
+        assert cheap.name == "cones"
         largest.append(max((recipe.blocks.sizes.max() for recipe in rest), default=0))
     assert largest[0] > largest[1] > largest[2] == 0
 
@@ -91,15 +92,36 @@ def test_work_done_beside_the_rounds_is_checked_on_its_marked_box(kind, marked_p
 
 
 @pytest.mark.parametrize("slots", [1, 3])
-def test_a_large_network_climbs_through_its_stars_with_a_valid_proof(slots, tmp_path, monkeypatch):
-    monkeypatch.setattr(sizes, "LARGE_ABOVE", 100)
+def test_moments_spread_over_a_large_network_with_a_valid_proof(slots, tmp_path, monkeypatch):
+    monkeypatch.setattr(sizes, "LARGE_ABOVE", 50)
+    monkeypatch.setattr(auto, "_FIRST_SECONDS", 0.0)
     monkeypatch.setattr(run, "is_large", lambda _: False)  # tasks stay in this process
     monkeypatch.setattr(InlineExecutor, "slots", slots)
-    case, events = "pglib:case118_ieee__sad", []
-    result = gopf.solve(case, workers=1, certificate=tmp_path / "proof", callback=events.append)
+    case, proof = "pglib:case73_ieee_rts__sad", tmp_path / "proof"
+    result = gopf.solve(case, workers=1, certificate=proof)
     assert result.status == "optimal"
-    assert gopf.verify(case, tmp_path / "proof").holds
-    early = takewhile(lambda event: slots > 1 or event.kind != "tightening", events)
-    stars = [event for event in early if event.details.get("name") == "stars"]
-    bounds = [event.details["relaxation_bound"] for event in stars[:3]]
-    assert bounds[0] < bounds[1] < bounds[2]
+    assert gopf.verify(case, proof).holds
+    recipes = [step.recipe for step in read_journal(proof) if isinstance(step, steps.Definition)]
+    fewer, more, *_ = (set(recipe.moments.buses) for recipe in recipes if recipe.moments)
+    assert fewer < more
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"buses": np.array([4])}, "out of range"),
+        ({"pairs": np.array([-1])}, "out of range"),
+        ({"vm": np.ones(3)}, "wrong size"),
+        ({"vm": np.full(4, np.inf)}, "centre"),
+        ({"vm": np.full(4, 0.5)}, "(bound"),
+    ],
+)
+def test_a_proof_with_other_moments_does_not_hold(change, cause, tmp_path):
+    path = tmp_path / "proof"
+    gopf.solve(TWO_OPTIMA, workers=1, relaxation="lrqc-moments", node_limit=1, certificate=path)
+    assert gopf.verify(TWO_OPTIMA, path).holds
+    proof = list(read_journal(path))
+    recipe = proof[place := first(proof, steps.Definition)].recipe
+    forged = replace(recipe, moments=replace(recipe.moments, **change))
+    write(path, changed(proof, place, recipe=forged))
+    assert cause in gopf.verify(TWO_OPTIMA, path).failure

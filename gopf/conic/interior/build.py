@@ -1,6 +1,5 @@
 """Compiles the kernels, unless they are there: `python -m gopf.conic.interior.build`."""
 
-import gc
 import os
 import subprocess
 import sys
@@ -15,8 +14,6 @@ from gopf.conic.interior.machine_code import MachineCode, link
 from gopf.errors import InputError
 from gopf.files import atomic_write
 
-_NICENESS = 10
-"""A run that goes on meanwhile keeps its cores."""
 _NOT_WRITTEN = 3
 _WORTH_A_RETRY = _NOT_WRITTEN, -1, -2, -9, -15
 """Exit codes: a full disk, or the signals that end a process from outside."""
@@ -50,7 +47,6 @@ def main() -> int:
 def compile_to(target: Path) -> int:
     from gopf.conic.interior.kernels.compiler import compile_kernels
 
-    gc.disable()  # the compiler makes millions of objects, and this process ends with it
     code = compile_kernels()
     _try_out(code)
     try:
@@ -82,6 +78,4 @@ def _try_out(code: MachineCode) -> None:
 
 if __name__ == "__main__":
     os.umask(os.umask(0) | 0o022)  # code that others may write to would not be loaded
-    if len(sys.argv) == 1 and hasattr(os, "nice"):
-        os.nice(_NICENESS)
     sys.exit(compile_to(Path(sys.argv[1])) if len(sys.argv) > 1 else main())

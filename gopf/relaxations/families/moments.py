@@ -137,8 +137,8 @@ def _outer(vectors: Form) -> Form:
 def injection_moments(model: Model, sites: MomentSites) -> None:
     """`(p - lower) (upper - p) >= 0` for the active and the reactive net injection `p` of a bus.
 
-    So a fixed load is the same in every profile that a relaxed point mixes. At a generator, these
-    limits are also multiplied with those of the other part, and with those of the voltage.
+    At a generator, these limits are also multiplied with those of the other part, and with those of
+    the voltage. A fixed injection is left to `star_moments`, except at a bus with one neighbour.
     """
     model.gains_from.add(Kind.OUTPUT)
     is_free = (nominal(net_injections(model)[2].width) > _LEAST_RANGE).reshape(2, -1)

@@ -1,6 +1,9 @@
 """Compiles every entry of the kernels into one object file."""
 
+import gc
 import importlib
+import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +15,8 @@ from numba.core import codegen
 
 from gopf.conic.interior.kernels import language
 from gopf.conic.interior.machine_code import MachineCode, target_machine
+from gopf.conic.interior.records import LANES
+from gopf.workers.launch import start_module
 
 _MODULES = "ordering", "multifrontal", "cones", "vectors"
 _OUT_OF_LINE = (
@@ -44,26 +49,41 @@ def _translating_only() -> Iterator[None]:
 
 
 def compile_kernels() -> MachineCode:
+    """A second process takes the kernels with lanes. Should it fail, this one finds out why."""
+    with start_module(__spec__.name, subprocess.PIPE, subprocess.DEVNULL) as other:
+        linked = _optimized(1)
+        bitcode, _ = other.communicate()
+    linked.link_in(_optimized(LANES) if other.returncode else binding.parse_bitcode(bitcode))
+    entries = {
+        f"{function.__name__}_{width}": len(language.signature_of(function, width).args)
+        for function, widths in language.ENTRIES
+        for width in widths
+    }
+    return MachineCode(entries, target_machine().emit_object(linked))
+
+
+def _translated(width: int) -> Iterator[tuple[str, binding.ModuleRef]]:
+    """Each entry for this number of lanes: its symbol, and a module that defines it."""
+    gc.disable()  # the compiler makes millions of objects, and this process ends with it
     # The loops are short, and fill their registers by hand. Unrolled, they are slower.
     numba.config.LOOP_VECTORIZE = 0
     numba.config.OPT = type(numba.config.OPT)(0)  # what Numba itself loads is never run
     for name in _MODULES:
         importlib.import_module(f"{__package__}.{name}")
-    linked, entries = None, {}
     for function, widths in language.ENTRIES:
-        for width in widths:
+        if width in widths:
             signature = language.signature_of(function, width)
             with _translating_only():
                 compiled = numba.cfunc(signature, **language.OPTIONS)(function)
             module = binding.parse_assembly(compiled.inspect_llvm())
-            symbol = f"{function.__name__}_{width}"
-            module.get_function(compiled.native_name).name = symbol
-            entries[symbol] = len(signature.args)
-            if linked is None:
-                linked = module
-            else:
-                linked.link_in(module)
-    assert linked is not None
+            symbol = module.get_function(compiled.native_name).name = f"{function.__name__}_{width}"
+            yield symbol, module
+
+
+def _optimized(width: int) -> binding.ModuleRef:
+    entries, (linked, *others) = zip(*_translated(width), strict=True)
+    for module in others:
+        linked.link_in(module)
     machine = target_machine()
     # Once LLVM may assume that it sees every callee, it drops the wrappers' handling of exceptions.
     for value in (*linked.functions, *linked.global_variables):
@@ -85,4 +105,8 @@ def compile_kernels() -> MachineCode:
     # LLVM's loader would end the process over a symbol that it cannot find.
     if needs:
         raise TypeError(f"a kernel raises or allocates, which takes Numba's {', '.join(needs)}")
-    return MachineCode(entries, machine.emit_object(linked))
+    return linked
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(_optimized(LANES).as_bitcode())
