@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gopf.arrays import Floats
+from gopf.arrays import Floats, Ints
 from gopf.boxes import Box
 from gopf.envelopes.rotation import smallest_volume_rotation
 from gopf.network import Network
@@ -57,10 +57,12 @@ def named_recipe(
     segments: int = 5,
     tangents: int = 5,
     rotation: str | float = "volume",
+    joins_stars: bool = False,
 ) -> Recipe:
     """`name` is a relaxation or a single family.
 
     `rotation` is in degrees, or `"volume"` for the rule that encloses the least over `box`.
+    With `joins_stars` the blocks are those that moments need, even if `name` has none.
     """
     families = NAMED.get(name, (name,))
     needs = {parameter for family in families for parameter in FAMILIES[family][1:]}
@@ -71,7 +73,7 @@ def named_recipe(
         else:
             angles = np.full(len(network.buses), np.radians(rotation % 360))
     sites = _sites_everywhere(network, box) if "moments" in needs else None
-    stars = [] if sites is None else sites.buses.tolist()
+    stars = _moment_buses(network).tolist() if sites or joins_stars else []
     blocks = None
     if "blocks" in needs:
         blocks = choose_blocks(network, LARGEST_BLOCK, stars, stars, keeps_idle=bool(stars))
@@ -80,8 +82,12 @@ def named_recipe(
 
 def _sites_everywhere(network: Network, box: Box) -> MomentSites:
     """Around the middle of the box, so that they follow from the case alone."""
-    buses = np.flatnonzero(network.degree <= _LARGEST_STAR)
-    return replace(MomentSites.around(network, buses, box), pairs=np.arange(len(network.pairs)))
+    sites = MomentSites.around(network, _moment_buses(network), box)
+    return replace(sites, pairs=np.arange(len(network.pairs)))
+
+
+def _moment_buses(network: Network) -> Ints:
+    return np.flatnonzero(network.degree <= _LARGEST_STAR)
 
 
 def _volume_rule(network: Network, box: Box, tangents: int, is_shared: bool) -> Floats:

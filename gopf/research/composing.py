@@ -5,7 +5,7 @@ from gopf.errors import InputError
 from gopf.network import Network
 from gopf.options import Options
 from gopf.relaxations import Model, Relaxation
-from gopf.relaxations.catalog import NAMED, named_recipe
+from gopf.relaxations.catalog import MOMENTS, NAMED, named_recipe
 from gopf.relaxations.recipe import FAMILIES
 
 
@@ -58,8 +58,11 @@ class _Composition:
         digest, families = self._last
         if digest != network.digest:
             box = root_box(network)
+            has_moments = any(member in MOMENTS for member in self._members)
             families = [
-                named_recipe(m, network, box, *self._settings) if isinstance(m, str) else m
+                named_recipe(m, network, box, *self._settings, joins_stars=has_moments)
+                if isinstance(m, str)
+                else m
                 for m in self._members
             ]
             self._last = network.digest, families

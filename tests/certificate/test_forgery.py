@@ -19,6 +19,7 @@ from gopf.network import OperatingPoint
 from gopf.network.enclosed import EnclosedNetwork
 from gopf.relaxations import Model, Probe, Recipe, formulate
 from gopf.relaxations.blocks import choose_blocks
+from gopf.relaxations.moments import MomentSites
 from gopf.relaxations.probes import Probes
 from gopf.relaxations.recipe import FAMILIES, state_problem
 
@@ -39,7 +40,8 @@ def programs(exact, families):
     """The search's program, and the checker's model and program."""
     network, rotation = exact.network, np.full(len(exact.network.buses), 0.3)
     blocks = choose_blocks(network, 4, stars=[0])
-    recipe = Recipe("forged", tuple(families), 2, 2, rotation, blocks)
+    sites = MomentSites.around(network, np.arange(2), exact.box)
+    recipe = Recipe("forged", tuple(families), 2, 2, rotation, blocks, sites)
     model = state_problem(Model(EnclosedNetwork.of(network), exact.box.enclosed()), recipe)
     return formulate(network, exact.box, recipe), model, model.enclose(model.cost)
 

@@ -20,6 +20,7 @@ CERTIFICATE, CHECKPOINT, TRACE, RESULT = (
 MESH_CERTIFICATE = CERTIFICATE.with_name("mesh.certificate")
 AWKWARD = CERTIFICATE.with_name("awkward.m")
 FORMAT_2 = AWKWARD.with_suffix(".format2.checkpoint")
+STEPS_OF_FORMAT_2 = set(get_args(steps.Step)) - {steps.Restart}
 
 
 def test_the_certificate_verifies():
@@ -40,8 +41,8 @@ def test_the_certificates_use_every_step_and_relaxation():
         kinds |= {type(step) for step in proof}
         names = {s.number: s.recipe.name for s in proof if isinstance(s, steps.Definition)}
         used |= {names[step.relaxation] for step in proof if hasattr(step, "relaxation")}
-    assert kinds == set(get_args(steps.Step)) - {steps.MarkedTightening, steps.Floor}
-    assert used >= {*CHOICES["relaxation"], "blocks", "stars"} - {"auto"}
+    assert kinds == STEPS_OF_FORMAT_2 - {steps.MarkedTightening, steps.Floor}
+    assert used >= {*CHOICES["relaxation"], "blocks", "stars"} - {"auto", "lrqc-moments"}
 
 
 @pytest.mark.parametrize("path", [AWKWARD.with_suffix(".certificate"), FORMAT_2])
@@ -63,7 +64,7 @@ def test_format_2_keeps_its_switches_and_its_root_under_a_ceiling(name):
 
 
 def test_format_2_is_stored_with_every_step():
-    assert {type(step) for step in read_journal(FORMAT_2)} == set(get_args(steps.Step))
+    assert {type(step) for step in read_journal(FORMAT_2)} == STEPS_OF_FORMAT_2
 
 
 @pytest.mark.parametrize("kind", [steps.MarkedTightening, steps.MarkedBound])

@@ -122,7 +122,9 @@ def test_every_named_relaxation_with_a_cut_of_the_user(name):
 
 def test_the_programs_of_a_real_search(tmp_path):
     case = gopf.read_case("pglib:case39_epri__api")
-    result = gopf.solve(case, workers=1, gap=1e-5, checkpoint=tmp_path / "steps")
+    result = gopf.solve(
+        case, workers=1, relaxation="lrqc-sdp", gap=1e-5, segments=1, checkpoint=tmp_path / "steps"
+    )
     assert result.status == "optimal" and result.statistics["tightening_probes"] > 0
     tree, recipes, compared = ProofTree(case.network), {}, 0
     for step in read_journal(tmp_path / "steps"):

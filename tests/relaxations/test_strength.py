@@ -52,7 +52,8 @@ def test_the_gap_vanishes_as_the_box_shrinks_to_the_optimum(congested, name):
     box = root_box(network)
     at = box.coordinates_of(network, point)
     physical = np.arange(box.starts[2])
-    small = box.narrowed(physical, at[physical] - 1e-5, at[physical] + 1e-5)
+    half = 1e-2 if name == "lrqc-moments" else 1e-5  # its gap vanishes far sooner
+    small = box.narrowed(physical, at[physical] - half, at[physical] + half)
     assert bound(network, small, compose(name)) == pytest.approx(cost, rel=1e-4)
 
 

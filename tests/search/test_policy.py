@@ -85,20 +85,20 @@ def test_nodes_are_probed_while_that_beats_splitting_and_otherwise_now_and_then(
     assert sum(gains.should_probe() for _ in range(18)) == probed
 
 
-def test_stars_fill_their_budget_with_the_culprits_first():
-    stars, joined = Stars(NETWORK), {}
+def test_stars_fill_their_budget_with_the_culprits_first(monkeypatch):
+    monkeypatch.setattr("gopf.search.policy.stars._TRIES", 8)
+    stars = Stars(NETWORK)
     violation = np.zeros(len(NETWORK.buses))
     violation[culprit := 3] = 1.0  # the bus of the highest degree, and so the dearest
     stars.observe(violation, None)
 
     def joining(buses):
-        joined[len(buses)] = buses
         return Level(None, 1.0 + 0.5 * len(buses))
 
-    count, level = stars.within(3.1, Level(None, 1.0), joining, tries=8)
+    joined, level = stars.within(3.1, Level(None, 1.0), joining)
     assert 0.75 * 3.1 <= level.seconds <= 3.1
-    assert culprit in joined[count]
-    assert stars.within(1.0, Level(None, 1.0), joining, tries=8)[0] == 0
+    assert culprit in joined
+    assert not len(stars.within(1.0, Level(None, 1.0), joining)[0])
 
 
 def test_a_star_that_would_widen_a_large_block_comes_last():
@@ -110,7 +110,7 @@ def test_a_star_that_would_widen_a_large_block_comes_last():
         tried.append(buses)
         return Level(None, 1.5)
 
-    stars.within(1.5, Level(Recipe("blocks", (), blocks=blocks)), joining, tries=1)
+    stars.within(1.5, Level(Recipe("blocks", (), blocks=blocks)), joining)
     size_of_member = np.repeat(blocks.sizes, blocks.sizes)
     core = blocks.bus[size_of_member == blocks.sizes.max()]
     assert len(tried[0]) > 20

@@ -19,12 +19,12 @@ def kinds(events):
     return [event.kind for event in events]
 
 
-def solve_while_compiling(is_ready, **options):
+def solve_while_compiling(is_ready, case=CASE, **options):
     """The kernels appear once `is_ready` says so of an event."""
     events, kernels = [], Library.kernels
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Library, "kernels", lambda s: any(map(is_ready, events)) and kernels(s))
-        result = gopf.solve(CASE, workers=1, callback=events.append, **options)
+        result = gopf.solve(case, workers=1, callback=events.append, **options)
     return result, events
 
 
@@ -46,11 +46,12 @@ def test_a_tree_is_given_up_once_the_kernels_are_ready(restarted):
 
 
 def test_the_root_is_begun_anew_in_the_midst_of_its_rounds(tmp_path):
-    options = {"time_limit": 1000, "certificate": tmp_path / "proof"}
+    case = "pglib:case60_c__sad"
+    options = {"case": case, "time_limit": 1000, "certificate": tmp_path / "proof"}
     result, events = solve_while_compiling(lambda event: event.kind == "tightening", **options)
     assert kinds(events).count("restart") == 1
     assert (result.status, result.nodes) == ("optimal", 1)
-    assert_proves(tmp_path / "proof", result, CASE)
+    assert_proves(tmp_path / "proof", result, case)
 
 
 def test_a_run_that_waits_for_the_kernels_needs_no_restart():
