@@ -9,7 +9,7 @@ from gopf.arrays import Ints
 from gopf.network import Network
 from gopf.relaxations.recipe import Recipe
 
-_OF_BUS, _OF_PRODUCT, _OF_PAIR_MOMENTS, _OF_TWO_ARCS = 3, 2, 14, 8
+_OF_BUS, _OF_PRODUCT, _OF_PAIR_MOMENTS, _OF_TWO_ARCS = 3, 2, 19, 8
 """About how many unknowns a solver has for each: its variables, and its equalities' multipliers."""
 _ROWS_OF_PAIR, _ROWS_OF_PAIR_MOMENTS = 20, 105
 
