@@ -32,6 +32,9 @@ _CAUTION = 1.6
 """A relaxation is tried only if this multiple of its estimate fits in the time left."""
 _NATIVE_CAPS, _CLARABEL_CAPS = (48, 8, 5), (LARGEST_BLOCK, 8, 5)
 """Buses in a block. Cutting cliques a little saves the native backend nothing."""
+_DEAR, _WORTH_A_TRY = 12.0, 3.0
+"""Whole cliques that take more than so many seconds wait for small blocks that are so many times
+as quick, since those often close the gap."""
 _TRIANGLES_COST, _BLOCKS_COST = 2, 6
 """The least by which they slow a large network's solve; known before they have been chosen."""
 _BRIEF = 0.01
@@ -187,6 +190,10 @@ class Automatic:
         if whole is None and _BLOCKS_COST * cones.seconds <= _SLOW:
             whole = self._with_blocks(now, self._caps[0])
         is_near = whole is not None and whole.seconds <= _SLOW and _fits(whole, now)
+        if whole is not None and is_near and self._native and whole.seconds > _DEAR:
+            small = self._with_blocks(now, self._caps[-1])
+            if _WORTH_A_TRY * small.seconds < whole.seconds:
+                yield small
         for caps in (self._caps,) if is_near else ((3,), self._caps):
             for cap in caps:
                 level = whole if whole and cap == self._caps[0] else self._with_blocks(now, cap)
