@@ -1,7 +1,7 @@
 """A global optimizer for AC optimal power flow.
 
-The names here and in `gopf.research`, `gopf.pyomo` and `gopf.pandapower` are the public interface.
-Other modules may change between releases.
+The names here and in `gopf.matpower`, `gopf.pandapower`, `gopf.plot`, `gopf.pyomo` and
+`gopf.research` are the public interface. Other modules may change between releases.
 """
 
 import importlib
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from gopf.api.checking import check
     from gopf.api.solving import solve
     from gopf.api.verifying import verify
+    from gopf.cases import Case
     from gopf.formats import read_case
-    from gopf.matpower import Case
     from gopf.report.result import Result
     from gopf.search.events import Event
 
@@ -38,7 +38,7 @@ __all__ = [
 
 # Loaded on first use, so that `gopf --help` needs no NumPy and `gopf verify` no solver.
 _HOMES = {
-    "Case": "matpower",
+    "Case": "cases",
     "Event": "search.events",
     "Result": "report.result",
     "bound": "api.bounding",
@@ -50,6 +50,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "matpower":
+        return importlib.import_module("gopf.matpower")
     if name not in _HOMES:
         raise AttributeError(f"module 'gopf' has no attribute {name!r}")
     return getattr(importlib.import_module(f"gopf.{_HOMES[name]}"), name)

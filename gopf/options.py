@@ -26,7 +26,8 @@ CHOICES = {
     "rotation": ("volume", "sweep"),
     "explain": ("on", "off"),
     "flow_limit": ("apparent", "current", "active"),
-    "objective": ("cost", "generation"),
+    "objective": ("cost", "generation", "voltage-deviation"),
+    **dict.fromkeys(("taps", "shifts", "shunts"), ("fixed", "continuous", "discrete")),
 }
 _WHOLE_NUMBERS = {
     "node_limit": (0, math.inf),
@@ -52,11 +53,21 @@ class ModelOptions:
     flow_limit: str = "apparent"
     dc_lines: bool = False
     objective: str = "cost"
+    interfaces: bool = False
+    taps: str = "fixed"
+    shifts: str = "fixed"
+    shunts: str = "fixed"
+    shed: float | None = None
 
     def changed(self, **changes: Any) -> ModelOptions:
         """A change to `None` is none. Raises `InputError` for a value that is not allowed."""
         Options(**changes)
+        if changes.get("shed") is not None:
+            changes["shed"] = float(changes["shed"])
         return replace(self, **{name: v for name, v in changes.items() if v is not None})
+
+    def without_controls(self) -> ModelOptions:
+        return replace(self, taps="fixed", shifts="fixed", shunts="fixed", shed=None)
 
     def differences(self, other: ModelOptions) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value != getattr(other, name)}
@@ -67,8 +78,20 @@ class ModelOptions:
 
     @staticmethod
     def from_record(record: Mapping[str, str]) -> ModelOptions:
-        values: dict[str, Any] = {name: text == "true" or text for name, text in record.items()}
-        return ModelOptions(**values)
+        """Raises `InputError` for a name or a value that is not known."""
+        options = ModelOptions()
+        for name, text in record.items():
+            try:
+                if name not in vars(options):
+                    raise InputError(name)
+                options = options.changed(
+                    **{name: float(text) if name == "shed" else text == "true" or text}
+                )
+            except ValueError:
+                raise InputError(
+                    f"this gopf does not know the model option {name!r}={text!r}"
+                ) from None
+        return options
 
 
 def as_flags(record: Mapping[str, str]) -> str:
@@ -107,6 +130,11 @@ class Options:
     objective: str | None = None
     start: Any = None
     explain: str = "on"
+    interfaces: bool | None = None
+    taps: str | None = None
+    shifts: str | None = None
+    shunts: str | None = None
+    shed: float | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -148,7 +176,7 @@ def _need(name: str, value: Any) -> str | None:
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if name == "gap":
         return None if is_number and 0 <= value < 1 else "a fraction from 0 to below 1"
-    if name == "abs_gap":
+    if name in ("abs_gap", "shed"):
         return None if is_number and 0 <= value < math.inf else "a number from 0 up"
     if name == "time_limit":
         return None if is_number and value >= 0 else "a number from 0 up"
@@ -158,7 +186,7 @@ def _need(name: str, value: Any) -> str | None:
         return (
             None if fits else f"a whole number from {least} " + f"to {most}".replace("to inf", "up")
         )
-    if name == "dc_lines":
+    if name in ("dc_lines", "interfaces"):
         return None if isinstance(value, bool) else "True or False"
     if name == "cuts":
         fits = isinstance(value, Sequence) and all(callable(cut) for cut in value)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gopf.matpower.columns import Branch, Bus, BusType, Cost, CostModel, DcLine, Gen
+from gopf.tables.columns import Branch, Bus, BusType, Cost, CostModel, DcLine, Gen
 
 Tables = dict[str, Any]
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import gopf
-from gopf.matpower.columns import Branch, Bus, Gen
+from gopf.tables.columns import Branch, Bus, Gen
 
 FEEDERS = "case10ba", "case85", "case118zh", "case136ma"
 FEASIBLE = (

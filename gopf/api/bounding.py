@@ -59,9 +59,7 @@ def bound(
     rotation: str | float = Options.rotation,
     backend: str = Options.backend,
     propagate: bool = False,
-    flow_limit: str | None = None,
-    dc_lines: bool | None = None,
-    objective: str | None = None,
+    **model_options: Any,
 ) -> RootBounds:
     """The safe bound of each relaxation over the case's own limits, as papers report it.
 
@@ -79,7 +77,7 @@ def bound(
         )
         for relaxation in ([relaxations] if isinstance(relaxations, str) else relaxations)
     ]
-    loaded = as_case(case, flow_limit=flow_limit, dc_lines=dc_lines, objective=objective)
+    loaded = as_case(case, **model_options)
     network = loaded.network
     space = Workspace(network, backend, cuts)
     if backend == "native":

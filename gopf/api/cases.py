@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from gopf.cases import Case
+from gopf.cases.case import without_switches
 from gopf.certificate.journal import subject_of
 from gopf.certificate.steps import Subject
 from gopf.errors import CaseError, InputError
 from gopf.files import StrPath
 from gopf.formats import read_case
-from gopf.matpower import Case
-from gopf.matpower.case import without_switches
 from gopf.options import ModelOptions
 
 CaseSource = Case | StrPath | Mapping[str, Any]

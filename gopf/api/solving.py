@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from gopf.api.cases import CaseSource, case_of_proof, naming_the_case
+from gopf.cases import Case
 from gopf.certificate.journal import is_journal
 from gopf.diagnosis.explaining import Diagnosis, diagnose
 from gopf.errors import InputError
 from gopf.files import StrPath, atomic_write, require_writable, same_file
+from gopf.formats.matpower.writer import write_solved
 from gopf.formats.points import read_point
 from gopf.local.library import claim_blas_buffer
-from gopf.matpower import Case, write_solved
 from gopf.memory import claim_array_buffers, is_tight
 from gopf.network import OperatingPoint
 from gopf.options import Options

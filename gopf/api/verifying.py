@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 
 from gopf.api.cases import CaseSource, case_of_subject, naming_the_case
+from gopf.cases import Case
 from gopf.certificate.checker import check_certificate
 from gopf.certificate.journal import subject_of
 from gopf.certificate.mismatch import another_case
@@ -15,7 +16,6 @@ from gopf.certificate.verdict import Verdict
 from gopf.errors import CaseError
 from gopf.files import StrPath
 from gopf.gaps import relative_gap
-from gopf.matpower import Case
 from gopf.options import ModelOptions, Options
 from gopf.report.scope import changed_options
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
+from gopf.cases import Case
 from gopf.errors import CaseError
 from gopf.formats import read_case
-from gopf.matpower import Case
 from gopf.options import Options
 
 

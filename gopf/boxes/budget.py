@@ -45,6 +45,8 @@ class Curves(NamedTuple):
 
 def least_cost(network: Network) -> float:
     """No dispatch within the generators' limits costs less, whatever the network does."""
+    if network.rows.linear.any():
+        return -np.inf
     with np.errstate(all="ignore"):
         least = least_values(network, lower_curves(network, unpaid := _paid(network, 0.0)))
         for spans in polynomial_spans(network, unpaid):

@@ -9,11 +9,13 @@ from gopf.arrays import Floats, Ints, Mask
 from gopf.boxes.box import Interval
 from gopf.boxes.circulation import without_circulation
 from gopf.boxes.links import terminal_ranges
+from gopf.boxes.rows import within_rows
 from gopf.boxes.voltages import ROOM, ceiling, floor
 from gopf.enclosures import enclosed
 from gopf.errors import CaseError
 from gopf.network import Network
 from gopf.network.enclosed import EnclosedNetwork
+from gopf.problem import Quantity
 
 Opening = Callable[[Network, Interval, Floats], tuple[Mask, Mask]]
 """From the outputs' limits and what their buses can take: the lower and upper ones to replace."""
@@ -21,6 +23,8 @@ UNLIMITED = 1e30
 """Per unit. A limit beyond this stands for none."""
 _MOST_PASSES = 20
 """Each carries the limits over one more DC line of a chain."""
+_THROUGH_ROWS = 3
+"""Passes that carry the limits over regulators in series, and through the rows of other devices."""
 
 
 def beyond_reach(network: Network, limits: Interval, room: Floats) -> tuple[Mask, Mask]:
@@ -70,6 +74,13 @@ def output_ranges(
         for _ in range(min(len(plain.links) + 1, _MOST_PASSES)):
             limits = _through_links(network, without_circulation(plain, limits, room))
             limits = _within_balances(network, limits, room, opening)
+    for _ in range(_THROUGH_ROWS if len(plain.rows) or len(plain.regulators) else 0):
+        vm = Interval(enclosed(plain.buses.vm_min), enclosed(vm_max))
+        _, implied = within_rows(network.all_rows, vm, Interval(*map(enclosed, limits)))
+        limits = Interval(
+            np.fmax(limits.lower, implied.lower), np.fmin(limits.upper, implied.upper)
+        )
+        limits = _within_balances(network, limits, room, opening)
     if (is_unbounded := np.isinf(limits.lower) | np.isinf(limits.upper)).any():
         raise CaseError(_why_unbounded(plain, is_unbounded))
     return limits
@@ -151,11 +162,11 @@ def sum_of_others(balance: Ints, values: Floats) -> Floats:
 
 def _can_move(network: Network) -> Mask:
     """The outputs that nothing ties to another, and whose costs `_best_values` can follow."""
-    costs, coupled = network.costs, network.couplings.generator
+    costs, rows = network.costs, network.all_rows
     can_move = np.full(len(costs.linear), True)
     can_move[costs.piece_output] = costs.linear[costs.piece_output] == 0
-    can_move[coupled] = can_move[len(network.generators) + coupled] = False
-    can_move[costs.above_quadratic] = can_move[np.flatnonzero(network.is_terminal)] = False
+    can_move[rows.elements(Quantity.PG)] = can_move[costs.above_quadratic] = False
+    can_move[len(network.generators) + rows.elements(Quantity.QG)] = False
     return can_move
 
 

@@ -6,8 +6,9 @@ from gopf.arrays import Floats, Ints
 from gopf.boxes.balance import balance_narrowings
 from gopf.boxes.box import Box, Interval, Kind, drop_of_ratio, drop_range
 from gopf.boxes.cycles import AngleTree
-from gopf.boxes.links import terminal_ranges
-from gopf.enclosures import highest, nominal, padded
+from gopf.boxes.rows import within_rows
+from gopf.boxes.steps import rounded_inward
+from gopf.enclosures import exactly, highest, padded
 from gopf.envelopes.arcs import keep_on_arc
 from gopf.network import Network
 
@@ -21,7 +22,8 @@ def propagate(network: Network, box: Box) -> Box:
     With an enclosed network and box that is proven, and the result lies within the plain one.
     """
     # Cycles come first, so that their tree is chosen from numbers that no rounding has touched.
-    for rule in (_cycles, _ratings, _drops_from_voltages, _balances, _links, _voltages_from_drops):
+    rules = _cycles, _ratings, _drops_from_voltages, _balances, _rows, _steps, _voltages_from_drops
+    for rule in rules:
         if box.is_empty:
             break
         box = rule(network, box)
@@ -40,8 +42,8 @@ def _ratings(network: Network, box: Box) -> Box:
     """
     branches, pairs = network.branches, network.pairs
     y = branches.admittances
-    end, rate, is_current, _ = branches.limits.select(~branches.limits.is_active)
-    bus = np.concatenate([branches.bus_fr, branches.bus_to])[end]
+    limits = branches.limits
+    end, rate, is_current, _, bus, _ = limits.select(~limits.is_active & ~limits.is_beyond)
     mutual = np.concatenate([y.ft, y.tf])[end]
     centre = -np.concatenate([y.ff, y.tt])[end] / mutual
     distance, least = np.abs(centre), box.vm.lower[bus]
@@ -59,12 +61,20 @@ def _ratings(network: Network, box: Box) -> Box:
     return _narrow(box, Kind.DROP, pair, *drop.negated(is_reversed))
 
 
-def _links(network: Network, box: Box) -> Box:
-    if not len(network.links):
+def _rows(network: Network, box: Box) -> Box:
+    if not len(network.all_rows):
         return box
-    terminals, (lower, upper) = terminal_ranges(network, box.output)
-    size = np.abs(nominal(lower)) + np.abs(nominal(upper))
-    return _narrow(box, Kind.OUTPUT, terminals, *padded(lower, upper, 1e-12 * size))
+    implied = within_rows(network.all_rows, box.vm, box.output)
+    for kind, ends in zip((Kind.VM, Kind.OUTPUT), implied, strict=True):
+        box = _narrow(box, kind, np.arange(len(ends[0])), *(exactly(e, box.lower) for e in ends))
+    return box
+
+
+def _steps(network: Network, box: Box) -> Box:
+    if not network.regulators.is_stepped.any():
+        return box
+    coordinates, ends = rounded_inward(network, box)
+    return box.narrowed(coordinates, *ends)
 
 
 def _cycles(network: Network, box: Box) -> Box:

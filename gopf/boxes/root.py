@@ -1,10 +1,13 @@
 """The first box: the case's own limits, made finite by proof where the case leaves them open."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gopf.arrays import Floats, Ints
 from gopf.boxes.box import Box, Interval
 from gopf.boxes.budget import voltages_by_currents, within_budget
+from gopf.boxes.devices import with_inner_limits
 from gopf.boxes.outputs import (
     Opening,
     beyond_reach,
@@ -13,8 +16,9 @@ from gopf.boxes.outputs import (
     with_output_limits,
 )
 from gopf.boxes.prices import within_prices
+from gopf.boxes.steps import drop_of_setting
 from gopf.boxes.switches import narrowed_across, voltages_across
-from gopf.boxes.voltages import highest_voltages, lowered_voltages
+from gopf.boxes.voltages import ceiling, floor, highest_voltages, lowered_voltages
 from gopf.errors import CaseError
 from gopf.network import Network
 from gopf.network.enclosed import EnclosedNetwork
@@ -33,7 +37,9 @@ PLAUSIBLE_VOLTAGE = 3.0
 def root_box(network: Network) -> Box:
     """A box that holds an optimal point if there is one. A relaxation can be written on it."""
     box = _within_ceiling(network, network.scaling)
-    return box or derive_root(network, network.scaling, PLAUSIBLE_VOLTAGE, beyond_reach)
+    return box or derive_root(
+        with_inner_limits(network), network.scaling, PLAUSIBLE_VOLTAGE, beyond_reach
+    )
 
 
 def root_of_proof(network: Network, scaling: Scaling) -> Box:
@@ -46,7 +52,10 @@ def root_of_proof(network: Network, scaling: Scaling) -> Box:
 
 def _within_ceiling(network: Network, scaling: Scaling) -> Box | None:
     refuse_absurd_numbers(network)
+    if len(network.rows.priced):  # the budget only knows the costs of outputs
+        scaling = replace(scaling, cost_ceiling=np.inf)
     with np.errstate(all="ignore"):
+        network = with_inner_limits(network)
         if scaling.edition > 1:
             network = _with_implied_limits(network, scaling)
         if (budget := within_budget(network, scaling.cost_ceiling, scaling.edition)) is None:
@@ -98,6 +107,9 @@ def derive_root(
         vm = Interval(buses.vm_min, vm_max)
         _refuse("bus", buses.id, "Vmax", vm.upper, LARGEST)
         drop = Interval(np.full(len(network.pairs), -1.0), np.full(len(network.pairs), 1.0))
+        least, greatest = map(drop_of_setting, enclosed.regulators.ratio_limits)
+        regulated = network.pairs.of_regulator
+        drop.lower[regulated], drop.upper[regulated] = floor(least), ceiling(greatest)
         output = output_ranges(enclosed, vm.upper, opening, scaling.edition)
         box = Box.of(vm, angle_ranges(network), drop, output)
         if (is_switch := scaling.switches(network)).any() and not box.is_empty:

@@ -16,9 +16,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from gopf.certificate.encoding import LONGEST_DESCRIPTION, decode, encode
-from gopf.certificate.steps import MODEL_OPTIONS, Bound, Step, Subject
+from gopf.certificate.steps import Bound, Step, Subject
 from gopf.errors import InputError
 from gopf.files import StrPath, cannot_write, draft_beside, put_in_place, require_writable
+from gopf.options import ModelOptions
 
 FORMAT_VERSION = 3
 _MAGIC = b"gopf proof\n\0"
@@ -172,6 +173,7 @@ def subject_of(path: StrPath) -> Subject | None:
 
 
 def _refuse_unknown_options(path: StrPath, subject: Subject) -> None:
-    for name, value in subject.options.items():
-        if value not in MODEL_OPTIONS.get(name, ()):
-            raise InputError(f"{path}: this gopf does not know the model option {name!r}={value!r}")
+    try:
+        ModelOptions.from_record(subject.options)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

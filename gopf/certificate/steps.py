@@ -149,13 +149,6 @@ class Claim:
     objective: float
 
 
-MODEL_OPTIONS: dict[str, tuple[str, ...]] = {
-    "flow_limit": ("current", "active"),
-    "dc_lines": ("true",),
-    "objective": ("generation",),
-}
-"""The keys that a subject's `options` may have, each with its values. Any other is refused."""
-
 NodeStep = (
     Propagation | Tightening | Bound | Floor | Mark | MarkedBound | MarkedTightening | Split | Close
 )

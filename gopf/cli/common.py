@@ -49,7 +49,12 @@ FLAGS: dict[str, tuple[Any, str, str]] = {
     "scheduler": (str, "ADDRESS", "run on the Dask cluster at this address"),
     "flow_limit": (str, "KIND", "what RATE_A limits (default: as the case's format has it)"),
     "dc_lines": (bool, "", "model the DC lines (default: off in a MATPOWER case)"),
-    "objective": (str, "NAME", "what to minimise; generation is total MW, and needs no costs"),
+    "objective": (str, "NAME", "what to minimise; only cost needs the generators' costs"),
+    "interfaces": (bool, "", "limit the flows over the interfaces in mpc.if"),
+    "taps": (str, "MODE", "whether tap ratios are decisions (default: fixed)"),
+    "shifts": (str, "MODE", "whether phase shifts are decisions (default: fixed)"),
+    "shunts": (str, "MODE", "whether switched shunts are decisions (default: fixed)"),
+    "shed": (float, "PRICE", "let any share of each load be dropped, at this price per MWh"),
     "start": (str, "FILE", "a solved case or a result, as the first starting point"),
     "explain": (str, "WHEN", "look for a conflict and a remedy if no point is found"),
 }

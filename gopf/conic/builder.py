@@ -66,6 +66,15 @@ class ProgramBuilder:
         """How many blocks of rows there are so far."""
         return len(self._rows)
 
+    def has_rows(self, name: str) -> bool:
+        return any(block.name == name for block, _ in self._rows)
+
+    def largest(self, expression: Affine) -> Floats:
+        """A limit on the magnitude of each real expression, within the variables' ranges."""
+        sizes = np.concatenate([np.maximum(-low, high) for low, high, _, _ in self._ranges])
+        terms = np.abs(expression.weights) * self.exact(sizes[expression.columns])
+        return np.abs(expression.constant) + terms.sum(axis=1)
+
     def columns_of(self, name: str) -> slice:
         """The columns of the first vector of variables with this name."""
         names, counts = zip(*self.variable_blocks, strict=True)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from gopf.arrays import Floats
+from gopf.cases import Case
+from gopf.cases.cells import element_name
 from gopf.existence.equations import Equations
 from gopf.formats.claims import FLOWS, Claims
-from gopf.matpower import Case
-from gopf.matpower.cells import element_name
 from gopf.network import Network, OperatingPoint
 
 _COST_DIGITS, _FLOW_DIGITS, _PRICE_DIGITS = 1e-5, 1e-4, 5e-3
@@ -59,6 +59,8 @@ def _of_prices(
     network: Network, point: OperatingPoint, stated: Floats | None, tolerance: float
 ) -> Iterator[str]:
     if stated is None or np.isnan(stated).all():
+        return
+    if len(network.regulators) or len(network.rows.priced):  # a file has no prices for those
         return
     equations = Equations(network)
     error = _price_errors(network, equations, point, stated * network.base_mva, tolerance)

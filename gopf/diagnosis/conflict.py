@@ -125,11 +125,12 @@ def _nearness(limits: Limits, blame: Floats) -> Floats:
     """
     network, pairs = limits.network, limits.network.pairs
     at_buses, at_units = np.arange(len(network.buses)), network.generators.bus
+    of_rows = len(at_buses) + np.arange(len(network.rows))  # each is near to nothing else
     fr, to = (
-        np.concatenate([*[at_buses] * 4, *[at_units] * 4, *[end] * 3])
+        np.concatenate([*[at_buses] * 4, *[at_units] * 4, *[end] * 3, *[of_rows] * 2])
         for end in (network.branches.bus_fr, network.branches.bus_to)
     )
-    heat = np.zeros(len(at_buses))
+    heat = np.zeros(len(at_buses) + len(of_rows))
     np.maximum.at(heat, np.append(fr, to), np.tile(blame, 2))
     near, far = np.append(pairs.bus_fr, pairs.bus_to), np.append(pairs.bus_to, pairs.bus_fr)
     for _ in range(_FARTHEST):

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
+from gopf.cases import Case
+from gopf.cases.cells import Cell, Cells
 from gopf.diagnosis.conflict import find_conflict
 from gopf.diagnosis.remedy import Remedy, find_remedy
 from gopf.local import LocalSolver
-from gopf.matpower import Case
-from gopf.matpower.cells import Cell, Cells
 from gopf.network import OperatingPoint
 from gopf.search.limits import Limits
 from gopf.search.policy import sizes

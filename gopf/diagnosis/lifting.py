@@ -20,8 +20,10 @@ def lifted_values(limits: Limits) -> Floats:
     lifted[limits.span(Limit.RATE_A)] = np.inf
     lifted[limits.span(Limit.ANGMIN)] = network.branches.shift - np.pi
     lifted[limits.span(Limit.ANGMAX)] = network.branches.shift + np.pi
+    is_row = limits.are(Limit.ROW_MIN, Limit.ROW_MAX)
+    lifted[is_row] = outward[is_row] * np.inf
     lifted = np.where(outward > 0, np.maximum(lifted, values), np.minimum(lifted, values))
-    return np.where(limits.is_load, 0.0, lifted)
+    return np.where(limits.is_stated, np.where(limits.is_load, 0.0, lifted), values)
 
 
 def keeping(limits: Limits, is_kept: Mask) -> Network:
@@ -40,7 +42,7 @@ def keeping(limits: Limits, is_kept: Mask) -> Network:
     (p_min, q_min), (p_max, q_max) = (
         side([pd[bus], qd[bus]], 0.0) for side in (np.minimum, np.maximum)
     )
-    relief = Generators(0 * bus, bus, p_min, p_max, q_min, q_max, 0.0 * bus, 0.0 * bus)
+    relief = Generators(0 * bus - 1, bus, p_min, p_max, q_min, q_max, 0.0 * bus, 0.0 * bus)
     columns = (
         np.append(getattr(network.generators, column.name), getattr(relief, column.name))
         for column in fields(Generators)

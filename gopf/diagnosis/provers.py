@@ -127,4 +127,11 @@ class Provers:
             angle[model.box.angle.width <= np.pi] = duals["angle_lower"] + duals["angle_upper"]
             for kind in Limit.ANGMIN, Limit.ANGMAX:
                 worth[limits.span(kind)] = angle[network.pairs.of_branch]
+        rows = network.rows
+        for kind in set(rows.kind[rows.is_limit].tolist()):
+            is_ranged = (rows.kind == kind) & (rows.lower != rows.upper)
+            for side, limit in ("lower", Limit.ROW_MIN), ("upper", Limit.ROW_MAX):
+                of_rows, is_finite = worth[limits.span(limit)], np.isfinite(getattr(rows, side))
+                of_rows[is_ranged & is_finite] = duals.get(f"{kind}_{side}", 0.0)
+                of_rows[(rows.kind == kind) & ~is_ranged] = np.abs(duals.get(kind, 0.0))
         return worth

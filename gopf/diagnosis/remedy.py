@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gopf.arrays import Floats, Ints
+from gopf.cases import Case
+from gopf.cases.cells import Cell, Cells, with_cells
 from gopf.errors import CaseError
 from gopf.local import LocalSolver, file_start, flat_start
 from gopf.local.elastic import Give, solve_elastic
 from gopf.local.units import typical_power
-from gopf.matpower import Case
-from gopf.matpower.cells import Cell, Cells, with_cells
 from gopf.network import OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, max_violation
 from gopf.network.limits import Limit, Limits
@@ -47,8 +47,11 @@ def find_remedy(case: Case, should_stop: Callable[[], bool]) -> Remedy | None:
     for sheds, start in (False, flat_start), (True, flat_start), (True, file_start):
         if should_stop():
             break
-        descent = _descend(cells.limits, _give(cells.limits, sheds), start(network), should_stop)
-        steps = list(descent)
+        limits, give, first = cells.limits, _give(cells.limits, sheds), start(network)
+        if network.regulators.is_stepped.any():
+            first = solve_elastic(limits, give, first, should_stop)
+            limits = Limits(network.with_settings_held(first.vm, first.va))
+        steps = list(_descend(limits, give, first, should_stop))
         for entries, point in reversed(steps):
             blame = cells.limits.worth(steps[0][1])
             if remedy := _checked(case, cells, entries, point, blame, should_stop):
@@ -72,7 +75,7 @@ def _give(limits: Limits, sheds: bool) -> Give:
         for span in map(limits.span, (low, high)):
             price[span][is_fixed] = _NEW_ABILITY
             room[span][has_power_factor] = 0.0  # these limits define it
-    return Give(room, unit, price)
+    return Give(np.where(limits.is_stated, room, 0.0), unit, price)
 
 
 def _descend(

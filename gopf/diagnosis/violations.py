@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gopf.arrays import Floats
-from gopf.matpower import Case
-from gopf.matpower.cells import Cell, Cells
+from gopf.cases import Case
+from gopf.cases.cells import Cell, Cells
 from gopf.network import OperatingPoint
 from gopf.network.check import coupling_excess
 from gopf.network.leverage import power_bought
@@ -41,7 +41,11 @@ def violations_of(case: Case, point: OperatingPoint, tolerance: float) -> list[V
     power[limits.are(Limit.VMIN, Limit.VMAX)] = bought.voltage.ravel()
     power[limits.are(Limit.ANGMIN, Limit.ANGMAX)] = bought.angle.ravel()
     found = [*_of_references(cells, point, bought.reference), *_of_ties(case, cells, point)]
-    for entry in np.flatnonzero((excess > room) | (power > tolerance)).tolist():
+    found += _of_settings(case, point)
+    # A row that is named after a setting only restates its range.
+    is_told, keys = limits.is_stated.copy(), [settings.key for settings in case.settings]
+    is_told[limits.kind >= Limit.ROW_MIN] = np.tile(~np.isin(case.network.rows.kind, keys), 2)
+    for entry in np.flatnonzero(is_told & ((excess > room) | (power > tolerance))).tolist():
         cell = cells[entry]
         value, actual = (float(cell.factor * side[entry]) for side in (limits.values, reached))
         found.append(_in_power(Violation(cell, value, actual, float(excess[entry])), power[entry]))
@@ -52,6 +56,15 @@ def _in_power(violation: Violation, power: float) -> Violation:
     if power > violation.excess:
         return violation._replace(excess=float(power), is_bought=True)
     return violation
+
+
+def _of_settings(case: Case, point: OperatingPoint) -> Iterator[Violation]:
+    for settings in case.settings:
+        nearest = settings.ranges.nearest(values := settings.at(case.network, point))
+        excess = np.abs(values - nearest) * settings.weight
+        for k, row in enumerate(settings.rows.tolist()):
+            cell = Cell(settings.table, row + 1, settings.key, 1.0)
+            yield Violation(cell, float(nearest[k]), float(values[k]), float(excess[k]))
 
 
 def _of_references(cells: Cells, point: OperatingPoint, bought: Floats) -> Iterator[Violation]:

@@ -24,6 +24,7 @@ def exact_cost(network: Network, point: OperatingPoint) -> float | None:
     if len(network.buses) > _LARGEST:
         return None
     with np.errstate(all="ignore"):
+        network = network.with_settings_held(point.vm, point.va)
         plain, enclosed = Equations(network), Equations(EnclosedNetwork.of(network))
         for clearance in _CLEARANCES:
             x = moved_inside(plain, plain.pack(point), clearance)

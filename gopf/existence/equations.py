@@ -1,15 +1,19 @@
 """The AC constraints as `f(x) = 0` and `g(x) >= 0` with their derivatives, plain or enclosed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from gopf.arrays import Floats, Ints, Mask
+from gopf.arrays import Complexes, Floats, Ints, Mask
 from gopf.enclosures import exactly, highest, nominal
 from gopf.network import Network, OperatingPoint
-from gopf.network.check import coupling_excess, power_surplus
+from gopf.network.check import power_surplus
+from gopf.problem import Quantity
+
+_Slopes = list[tuple[Ints, Complexes]]
+"""Variables, and the derivatives by them."""
 
 
 class Linearized(NamedTuple):
@@ -56,14 +60,14 @@ class Equations:
         return np.concatenate([buses, buses, at, at])[self._is_free]
 
     def highest_cost(self, x: Floats) -> float:
-        every = self._unpack(x)
-        return float(nominal(highest(self._network.costs.total(every[self._pg[0] :]))))
+        return float(nominal(highest(self._point(self._unpack(x)).cost(self._network))))
 
     def at(self, x: Floats) -> Linearized:
         every = self._unpack(x)
-        point = OperatingPoint(*(every[part] for part in (self._vm, self._va, self._pg, self._qg)))
-        blocks = *self._power(point), *self._angles(point), self._couplings(point)
-        blocks += (self._links(point), *self._limits(every))
+        point = self._point(every)
+        flow, slopes = self._flows(point)
+        blocks = *self._power(point, flow, slopes), *self._angles(point)
+        blocks += (*self._rows(point, slopes), *self._limits(every))
         starts = np.cumsum([0, *(len(block.values) for block in blocks)])
         terms = [
             (start + row, column, slope)
@@ -85,14 +89,13 @@ class Equations:
         every[self._is_free] = x
         return every
 
-    def _power(self, point: OperatingPoint) -> tuple[_Block, ...]:
-        """The balances, and `(rate^2 - |S|^2) / (2 rate) >= 0` for each flow limit.
+    def _point(self, every: Floats) -> OperatingPoint:
+        return OperatingPoint(*(every[part] for part in (self._vm, self._va, self._pg, self._qg)))
 
-        One on active power has `Re S` for `S`. One on current has `rate^2 vm^2`, which says the
-        same as `|I| <= rate` because every inequality, so also `vm >= 0`, is proven strictly.
-        """
+    def _flows(self, point: OperatingPoint) -> tuple[Complexes, _Slopes]:
+        """The power that enters each from end and then each to end, and its derivatives."""
         network, vm, va = self._network, point.vm, point.va
-        buses, branches, y = network.buses, network.branches, network.branches.admittances
+        branches, y = network.branches, network.branches.admittances
         near = np.concatenate([branches.bus_fr, branches.bus_to])
         far = np.concatenate([branches.bus_to, branches.bus_fr])
         flow = np.concatenate(point.flows(network))
@@ -100,22 +103,31 @@ class Equations:
         own = np.concatenate([y.ff, y.tt]).conj()
         across = np.concatenate([y.ft, y.tf]).conj() * np.exp(1j * (va[near] - va[far]))
         by_angle = 1j * across * vm[near] * vm[far]
-        slopes = [
+        return flow, [
             (self._va[near], by_angle),
             (self._va[far], -by_angle),
             (self._vm[near], 2 * own * vm[near] + across * vm[far]),
             (self._vm[far], across * vm[near]),
         ]
 
+    def _power(self, point: OperatingPoint, flow: Complexes, slopes: _Slopes) -> tuple[_Block, ...]:
+        """The balances, and `(rate^2 - |S|^2) / (2 rate) >= 0` for each flow limit.
+
+        One on active power has `Re S` for `S`. One on current has `rate^2 vm^2`, which says the
+        same as `|I| <= rate` because every inequality, so also `vm >= 0`, is proven strictly.
+        """
+        network, vm = self._network, point.vm
+        buses, branches = network.buses, network.branches
+        near = np.concatenate([branches.bus_fr, branches.bus_to])
         surplus, at = power_surplus(network, point, flow), network.generators.bus
         terms = [(near, column, -slope) for column, slope in slopes]
         terms += [(np.arange(len(buses)), self._vm, -2 * (buses.gs - 1j * buses.bs) * vm)]
         active = [(row, column, slope.real) for row, column, slope in terms]
         reactive = [(row, column, slope.imag) for row, column, slope in terms]
 
-        rated, rate, is_current, is_active = branches.limits
+        rated, rate, is_current, is_active, metered, _ = branches.limits
         s, rows = np.where(is_active, flow[rated].real + 0j, flow[rated]), np.arange(len(rated))
-        most, bus = np.where(is_current, rate * vm[near[rated]], rate), near[rated[is_current]]
+        most, bus = np.where(is_current, rate * vm[metered], rate), metered[is_current]
         limits = [(rows, c[rated], -(s.conj() * slope[rated]).real / rate) for c, slope in slopes]
         limits.append((rows[is_current], self._vm[bus], most[is_current]))
         return (
@@ -136,19 +148,35 @@ class Equations:
             blocks.append(_Block(slack, is_fixed[pair], terms))
         return tuple(blocks)
 
-    def _couplings(self, point: OperatingPoint) -> _Block:
-        couplings = self._network.couplings
-        rows, unit = np.arange(len(couplings)), couplings.generator
-        terms = [(rows, self._pg[unit], -couplings.p_weight)]
-        terms += [(rows, self._qg[unit], -couplings.q_weight)]
-        return _Block(-coupling_excess(self._network, point), couplings.is_equality, terms)
-
-    def _links(self, point: OperatingPoint) -> _Block:
-        links = self._network.links
-        rows = np.arange(len(links))
-        terms = [(rows, self._pg[links.fr], links.gain)]
-        terms += [(rows, self._pg[links.to], np.ones(len(links)))]
-        return _Block(links.excess(point.pg), True, terms)
+    def _rows(self, point: OperatingPoint, slopes: _Slopes) -> Iterator[_Block]:
+        rows, plain = self._network.all_rows, self._network.plain.all_rows
+        if not len(rows):
+            return
+        own = {
+            Quantity.VA: self._va,
+            Quantity.VM: self._vm,
+            Quantity.PG: self._pg,
+            Quantity.QG: self._qg,
+        }
+        terms = []
+        for quantity, element, weight, row in rows.terms:
+            if quantity in own:
+                terms.append((row, own[quantity][element], weight))
+            elif quantity is Quantity.W:
+                terms.append((row, self._vm[element], 2 * weight * point.vm[element]))
+            else:
+                end = element + (quantity >= Quantity.PT) * len(self._network.branches)
+                for column, slope in slopes:
+                    part = slope.real if quantity in (Quantity.PF, Quantity.PT) else slope.imag
+                    terms.append((row, column[end], weight * part[end]))
+        values, is_fixed = point.row_values(self._network, rows), plain.lower == plain.upper
+        for sign, limit, applies in (1, rows.lower, True), (-1, rows.upper, ~is_fixed):
+            is_kept = np.isfinite(nominal(limit)) & applies
+            place = np.cumsum(is_kept) - 1
+            kept = [
+                (place[r[is_kept[r]]], c[is_kept[r]], sign * s[is_kept[r]]) for r, c, s in terms
+            ]
+            yield _Block(sign * (values[is_kept] - limit[is_kept]), is_fixed[is_kept], kept)
 
     def _limits(self, every: Floats) -> tuple[_Block, ...]:
         blocks = []

@@ -6,32 +6,28 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from gopf.cases import Case
 from gopf.errors import CaseError
 from gopf.formats import pandapower, powermodels, psse
-from gopf.matpower.case import Case, case_of
-from gopf.matpower.encoding import decode
-from gopf.matpower.sources import File, Source, Struct, load, open_case
+from gopf.formats.matpower import case_of
+from gopf.formats.matpower.encoding import decode
+from gopf.formats.matpower.sources import File, Source, Struct, load, open_case
 
 __all__ = ["read_case"]
 
 _JSON = re.compile(r'\s*\{\s*"')
 
 
-def read_case(
-    source: Source,
-    *,
-    flow_limit: str | None = None,
-    dc_lines: bool | None = None,
-    objective: str | None = None,
-) -> Case:
+def read_case(source: Source, **model: Any) -> Case:
     """Read a case of MATPOWER, PYPOWER, pandapower, PowerModels or PSS/E.
 
     `source` is a file, a name like `"pglib:case14_ieee"`, a dict or a pandapower network. The
-    options say which problem it stands for; each is by default that of the source's format.
+    keywords are model options such as `flow_limit` or `taps`, which say what problem it stands for;
+    each is by default that of the source's format.
 
     Raises `CaseError` if the case cannot be read, is inconsistent, or is unsupported.
     """
-    return case_of(_struct(source), flow_limit=flow_limit, dc_lines=dc_lines, objective=objective)
+    return case_of(_struct(source), **model)
 
 
 def _struct(source: Source) -> Struct:

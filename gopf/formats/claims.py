@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from gopf.arrays import Floats, Ints
-from gopf.matpower import Case
-from gopf.matpower.columns import Branch, Bus
-from gopf.matpower.matrices import as_matrix, matrix_of
-from gopf.matpower.sources import Struct
-from gopf.matpower.tables import Tables
+from gopf.cases import Case
+from gopf.formats.matpower.matrices import as_matrix, matrix_of
+from gopf.formats.matpower.sources import Struct
+from gopf.tables import Tables
+from gopf.tables.columns import Branch, Bus
 
 FLOWS = "PF", "QF", "PT", "QT"
 _OF_RESULT = "pf_mw", "qf_mvar", "pt_mw", "qt_mvar"

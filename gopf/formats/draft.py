@@ -9,9 +9,9 @@ import numpy as np
 
 from gopf.arrays import Floats
 from gopf.errors import CaseError
-from gopf.matpower.columns import Branch, Bus, DcLine, Gen, Switch
-from gopf.matpower.sources import Struct
-from gopf.matpower.tables import Dialect, Element, Revision, number
+from gopf.formats.matpower.sources import Struct
+from gopf.tables import Dialect, Element, Revision, number
+from gopf.tables.columns import Branch, Bus, DcLine, Gen, Switch
 
 _COLUMNS: dict[str, type[IntEnum]] = {
     "bus": Bus,

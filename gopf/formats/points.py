@@ -10,17 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gopf.arrays import Floats, Ints
+from gopf.cases.case import Case, build_case
+from gopf.cases.settings import completed, settings_in
+from gopf.cases.solutions import point_of
 from gopf.errors import InputError
 from gopf.formats import pandapower, read_case
 from gopf.formats.claims import Claims, claims_of_net, claims_of_result, claims_of_struct
-from gopf.matpower import Case
-from gopf.matpower.columns import Branch, Bus, BusType, DcLine, Gen
-from gopf.matpower.fields import extract_tables
-from gopf.matpower.solutions import point_of
-from gopf.matpower.sources import load, read_bytes
-from gopf.matpower.tables import Table, Tables
+from gopf.formats.matpower.fields import extract_tables
+from gopf.formats.matpower.sources import load, read_bytes
 from gopf.network import OperatingPoint
 from gopf.network.turns import on_the_same_turn
+from gopf.tables import Table, Tables
+from gopf.tables.columns import Branch, Bus, BusType, DcLine, Gen
 
 _DIGITS = 1e-4
 """Two files hold the same number if they agree to this share of it."""
@@ -84,15 +85,25 @@ def _parsed(path: Path, origin: str) -> Any:
 
 
 def _of_net(case: Case, net: Any) -> OperatingPoint:
+    from gopf.formats.pandapower.controls import as_solved, shed_in
     from gopf.formats.pandapower.results import read_results
 
-    own = read_case(net, dc_lines=case.options.dc_lines, objective="generation")
+    own = read_case(
+        as_solved(net) if case.settings else net,
+        dc_lines=case.options.dc_lines,
+        objective="generation",
+    )
     for name in "bus", "gen", "branch":
         mine, theirs = (getattr(one.tables, name) for one in (own, case))
         if len(mine) != len(theirs) or mine.elements != theirs.elements:
             raise InputError(f"{pandapower.ORIGIN}: its elements are not those of {case.name}")
-    _require_same_branches(case, own.tables)
-    return read_results(net, case)
+    bus = own.tables.bus.with_values({"PD": case.tables.bus[Bus.PD] - shed_in(net, case.tables)})
+    settings, arrays = settings_in(case, replace(own.tables, bus=bus))
+    _require_same_branches(case.tables.with_arrays(arrays), own.tables)
+    if not case.settings:
+        return read_results(net, case)
+    fixed = build_case(case.name, case.tables.with_arrays(arrays), case.options.without_controls())
+    return completed(case, read_results(net, fixed), settings)
 
 
 def _is_result(source: Mapping[str, Any]) -> bool:
@@ -141,13 +152,17 @@ def _of_tables(case: Case, solved: Tables, origin: str, warnings: list[str]) -> 
     bus, gen = solved.bus.select(_bus_order(case, solved)), solved.gen
     _require_same(bus, own.bus, Bus.BUS_I)
     _require_same(gen, own.gen, Gen.GEN_BUS)
-    _require_same_branches(case, solved)
+    settings, arrays = settings_in(case, replace(solved, bus=bus))
+    own = own.with_arrays(arrays)
+    _require_same_branches(own, solved)
     is_same = _agree(bus[Bus.PD], own.bus[Bus.PD]) & _agree(bus[Bus.QD], own.bus[Bus.QD])
     if not is_same.all():
         warnings.append(f"{origin}: it was solved with other loads")
 
     bus = bus.select(own.bus[Bus.BUS_TYPE] != BusType.NONE)
-    gen = gen.select(network.generators.row[~network.is_terminal] - 1)
+    gen = gen.select(
+        network.generators.row[~network.is_terminal & (network.generators.row > 0)] - 1
+    )
     is_on = gen[Gen.GEN_STATUS] > 0
     pg, qg = (is_on * gen.finite(column, base) for column in (Gen.PG, Gen.QG))
     if len(network.links):
@@ -155,7 +170,8 @@ def _of_tables(case: Case, solved: Tables, origin: str, warnings: list[str]) -> 
         flows = DcLine.PF, DcLine.PT, DcLine.QF, DcLine.QT
         pf, pt, qf, qt = (lines.finite(column, base) for column in flows)
         pg, qg = np.concatenate([pg, -pf, pt]), np.concatenate([qg, qf, qt])
-    return OperatingPoint(bus.finite(Bus.VM), np.radians(bus.finite(Bus.VA)), pg, qg)
+    point = OperatingPoint(bus.finite(Bus.VM), np.radians(bus.finite(Bus.VA)), pg, qg)
+    return completed(case, point, settings)
 
 
 def _bus_order(case: Case, solved: Tables) -> Ints:
@@ -163,8 +179,8 @@ def _bus_order(case: Case, solved: Tables) -> Ints:
     return np.argsort(solved.bus[Bus.BUS_I])[np.argsort(np.argsort(case.tables.bus[Bus.BUS_I]))]
 
 
-def _require_same_branches(case: Case, solved: Tables) -> None:
-    own, base = case.tables, case.tables.base_mva
+def _require_same_branches(own: Tables, solved: Tables) -> None:
+    base = own.base_mva
     _require_same(solved.branch, own.branch, Branch.F_BUS, Branch.T_BUS)
     for column in Branch.BR_R, Branch.BR_X:
         is_same = _agree(solved.branch[column] / solved.base_mva, own.branch[column] / base, base)

@@ -10,12 +10,12 @@ import numpy as np
 from gopf.arrays import Floats
 from gopf.errors import CaseError
 from gopf.formats.draft import Draft, dc_limits
-from gopf.matpower.columns import Cost, CostModel
-from gopf.matpower.extensions import CURRENTS_FIELD
-from gopf.matpower.fields import EQUIPMENT
-from gopf.matpower.sources import Struct
-from gopf.matpower.tables import Dialect
+from gopf.formats.matpower.extensions import CURRENTS_FIELD
+from gopf.formats.matpower.fields import EQUIPMENT
+from gopf.formats.matpower.sources import Struct
 from gopf.options import ModelOptions
+from gopf.tables import Dialect
+from gopf.tables.columns import Cost, CostModel
 
 _INF = math.inf
 _ON_BUSES = {"load": ("pd", "qd"), "shunt": ("gs", "bs")}

@@ -139,5 +139,9 @@ def _terms(model: PolarModel, limits: Limits) -> _Terms:
         is_upper = pairs.is_opposed[branch] != (side > 0)
         low, high = (entries[limits.span(kind)][branch] for kind in (Limit.ANGMIN, Limit.ANGMAX))
         entry = np.where(is_upper, high, low)
-        parts.append(_Terms(model.angle_rows, entry, np.full(len(entry), side), 0.0 * entry))
+        row = model.angle_rows[: len(entry)]
+        parts.append(_Terms(row, entry, np.full(len(entry), side), 0.0 * entry))
+    own = model.stated_rows[len(model.stated_rows) - len(network.rows) :]
+    for side, kind in (-1.0, Limit.ROW_MIN), (1.0, Limit.ROW_MAX):
+        parts.append(_Terms(own, entries[limits.span(kind)], np.full(len(own), side), 0.0 * own))
     return _Terms._make(map(np.concatenate, zip(*parts, strict=True)))

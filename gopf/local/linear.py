@@ -19,7 +19,7 @@ class LinearRows(NamedTuple):
 
 
 def linear_rows(network: Network, variables: Variables) -> LinearRows:
-    kinds = _angle_limits, _couplings, _links, _cost_pieces
+    kinds = _angle_limits, _cost_pieces
     families = [family(network, variables) for family in kinds]
     return LinearRows._make(np.concatenate(part, axis=-1) for part in zip(*families, strict=True))
 
@@ -35,25 +35,6 @@ def _angle_limits(network: Network, variables: Variables) -> LinearRows:
         pairs.angle_min[limited],
         pairs.angle_max[limited],
     )
-
-
-def _couplings(network: Network, variables: Variables) -> LinearRows:
-    """`p_weight pg + q_weight qg <= limit`, or `== limit`."""
-    couplings = network.couplings
-    return LinearRows(
-        np.array([variables.pg[couplings.generator], variables.qg[couplings.generator]]),
-        np.array([couplings.p_weight, couplings.q_weight]),
-        np.where(couplings.is_equality, couplings.limit, -np.inf),
-        couplings.limit,
-    )
-
-
-def _links(network: Network, variables: Variables) -> LinearRows:
-    """`gain pg_fr + pg_to == -loss`."""
-    links = network.links
-    weights = np.array([links.gain, np.ones(len(links))])
-    columns = variables.pg[np.array([links.fr, links.to])]
-    return LinearRows(columns, weights, -links.loss, -links.loss)
 
 
 def _cost_pieces(network: Network, variables: Variables) -> LinearRows:

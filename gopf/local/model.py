@@ -5,6 +5,7 @@ import numpy as np
 from gopf.arrays import Complexes, Floats, Mask
 from gopf.local.ends import FIRST, SECOND, Ends, JoinedEnds, LineEnds
 from gopf.local.linear import linear_rows
+from gopf.local.rows import StatedRows
 from gopf.local.sparsity import Sparsity
 from gopf.local.switches import Switches
 from gopf.local.variables import Variables
@@ -20,7 +21,8 @@ class PolarModel:
     - active, then reactive balance: `sum S + (gs - j bs) vm^2 - sum (pg + j qg) = -(pd + j qd)`;
     - flow limits: `|S|^2 / (2 rate) <= rate / 2`, so that a small excess is in per unit.
       One on active power has `Re S` for `S`, and one on current `rate vm^2 / 2` on the right;
-    - the linear rows;
+    - the linear rows: angle limits and the pieces of costs;
+    - the rows of devices and rules;
     - Ohm's law, real then imaginary, for the branches in `is_switch`.
     """
 
@@ -32,26 +34,33 @@ class PolarModel:
         self._switches = Switches(network.branches, is_switch, variables) if count else None
         self._ends = ends = JoinedEnds([ends, self._switches]) if self._switches else ends
         self._linear = linear = linear_rows(network, variables)
+        self._stated = stated = StatedRows(network, variables, ends)
         self._limits = limits = network.branches.limits
         self._rated, self._rate = np.argsort(ends.end)[limits.end], limits.rate
-        self._current_vm = variables.vm[ends.near[self._rated[limits.is_current]]]
+        self._current_vm = variables.vm[limits.bus[limits.is_current]]
         self._current_rate = limits.rate[limits.is_current]
 
         buses = network.buses
         unbounded = np.full(len(self._rate), -np.inf)
         laws = np.zeros(2 * count)
-        self.lower = np.concatenate([-buses.pd, -buses.qd, unbounded, linear.lower, laws])
+        self.lower = np.concatenate(
+            [-buses.pd, -buses.qd, unbounded, linear.lower, stated.lower, laws]
+        )
         ceiling = np.where(limits.is_current, 0.0, self._rate / 2)
-        self.upper = np.concatenate([-buses.pd, -buses.qd, ceiling, linear.upper, laws])
-        sizes = [len(buses), len(buses), len(self._rate), len(linear.lower)]
+        self.upper = np.concatenate(
+            [-buses.pd, -buses.qd, ceiling, linear.upper, stated.upper, laws]
+        )
+        sizes = [len(buses), len(buses), len(self._rate), len(linear.lower), len(stated.lower)]
         rows = np.split(np.arange(len(self.lower)), np.cumsum(sizes))
-        self._p_rows, self._q_rows, self.flow_rows, self._linear_rows, law_rows = rows
+        self._p_rows, self._q_rows, self.flow_rows, self._linear_rows = rows[:4]
+        self.stated_rows, law_rows = rows[4:]
         self._law_rows = law_rows.reshape(2, count)
 
         self.is_angle_row = np.zeros(len(self.lower), bool)
         self.is_angle_row[self._linear_rows] = np.isin(linear.columns[0], variables.va)
         self.angle_rows = np.flatnonzero(self.is_angle_row)
-        self.coupling_rows = self._linear_rows[len(self.angle_rows) :][: len(network.couplings)]
+        own = network.rows
+        self._row_costs = own.linear[own.priced], own.quadratic[own.priced]
 
         self.damping = np.zeros(len(variables.outputs))
         """Added to the cost's curvature in each output. It shortens steps and moves no optimum."""
@@ -75,13 +84,16 @@ class PolarModel:
         at, costs = self.variables, self.network.costs
         outputs = x[at.outputs]
         polynomial = (costs.leading(outputs) * outputs + costs.linear) @ outputs
-        return float(polynomial + at.epigraph_unit @ x[at.epigraph])
+        (linear, quadratic), values = self._row_costs, x[at.priced]
+        of_rows = (quadratic * values + linear) @ values
+        return float(polynomial + at.epigraph_unit @ x[at.epigraph] + of_rows)
 
     def gradient(self, x: Floats) -> Floats:
         at, costs = self.variables, self.network.costs
         gradient = np.zeros(at.count)
         gradient[at.outputs] = costs.slopes(x[at.outputs])
         gradient[at.epigraph] = at.epigraph_unit
+        gradient[at.priced] = self._row_costs[0] + 2 * self._row_costs[1] * x[at.priced]
         return gradient
 
     def constraints(self, x: Floats) -> Floats:
@@ -95,7 +107,8 @@ class PolarModel:
         flow[self._limits.is_current] -= self._current_rate / 2 * x[self._current_vm] ** 2
         sums = (linear.weights * x[linear.columns]).sum(axis=0)
         law = self._switches.law(x) if self._switches else np.zeros(0)
-        return np.concatenate([drawn.real, drawn.imag, flow, sums, law.real, law.imag])
+        stated = self._stated.values(x, power) if len(self.stated_rows) else np.zeros(0)
+        return np.concatenate([drawn.real, drawn.imag, flow, sums, stated, law.real, law.imag])
 
     def loading(self, values: Floats) -> Floats:
         """The share of each flow or angle limit that these `constraints` use; infinite elsewhere.
@@ -127,6 +140,8 @@ class PolarModel:
             (self.flow_rows[self._limits.is_current], self._current_vm),
             (self._linear_rows, self._linear.columns),
         ]
+        if len(self.stated_rows):
+            blocks += self._stated.places(self.stated_rows[0])
         if self._switches:
             blocks += [(rows, self._switches.law_columns) for rows in self._law_rows]
         return Sparsity(blocks, at.count)
@@ -144,6 +159,8 @@ class PolarModel:
             -self._current_rate * x[self._current_vm],
             self._linear.weights,
         ]
+        if len(self.stated_rows):
+            blocks += self._stated.slopes(x, slope)
         if self._switches:
             law = self._switches.law_slope(x)
             blocks += [law.real, law.imag]
@@ -154,7 +171,7 @@ class PolarModel:
         pairs = [(self._ends.columns[FIRST], self._ends.columns[SECOND])]
         pairs += [(at.vm, at.vm), (at.outputs, at.outputs), (self._current_vm, self._current_vm)]
         rated = self._ends.columns[:, self._rated]
-        pairs.append((rated[FIRST], rated[SECOND]))
+        pairs += [(rated[FIRST], rated[SECOND]), (at.priced, at.priced)]
         if self._switches:
             pairs.append(self._switches.law_pairs)
         return Sparsity([(np.maximum(*pair), np.minimum(*pair)) for pair in pairs], at.count)
@@ -168,15 +185,24 @@ class PolarModel:
         # The Hessian of |S|^2 / 2 is Re(conj(S) S'') + Re(conj(S') S'^T).
         weight = price[ends.near]
         np.add.at(weight, rated, congestion * self._limited(ends.power(x)))
+        by_shunt = 2 * (price.real * buses.gs - price.imag * buses.bs)
+        if len(self.stated_rows):
+            self._stated.add_curvature(multipliers[self.stated_rows], by_shunt, weight)
         by_end = ends.curvature(x, weight)
         slope = self._limited(ends.slope(x))
         by_limit = congestion * (slope[FIRST].conj() * slope[SECOND]).real
 
-        by_shunt = 2 * (price.real * buses.gs - price.imag * buses.bs)
         curvatures = self.network.costs.curvatures(x[self.variables.outputs])
         by_cost = cost_factor * (curvatures + self.damping)
         by_current = -multipliers[self.flow_rows][self._limits.is_current] * self._current_rate
-        blocks = [by_end, by_shunt, by_cost, by_current, by_limit]
+        blocks = [
+            by_end,
+            by_shunt,
+            by_cost,
+            by_current,
+            by_limit,
+            2 * cost_factor * self._row_costs[1],
+        ]
         if self._switches:
             real, imaginary = multipliers[self._law_rows]
             blocks.append(self._switches.law_curvature(x, real + 1j * imaginary))

@@ -20,7 +20,7 @@ def multipliers_at(
     network, at, pattern = model.network, model.variables, model.jacobian_sparsity
     branches, pairs, limits = network.branches, network.pairs, network.branches.limits
     y, gradient = y.copy(), model.gradient(x)
-    y[model.coupling_rows[~network.couplings.is_equality]] = 0.0
+    y[model.stated_rows[: len(network.couplings)][~network.couplings.is_equality]] = 0.0
     bounds = -gradient - np.bincount(pattern.columns, model.jacobian(x) * y[pattern.rows], at.count)
     if only_binding:
         size = np.ones(at.count)
@@ -29,16 +29,19 @@ def multipliers_at(
         size[at.pg[on_curve]] = size[at.qg[on_curve]] = np.inf
         bounds = _binding(bounds, x, at.lower, at.upper, size)
         size = np.where(model.is_angle_row, 0.1, 0.0)
-        size[model.flow_rows] = limits.rate
+        size[model.flow_rows], size[model.stated_rows] = limits.rate, 0.1
         y = _binding(y, model.constraints(x), model.lower, model.upper, size)
 
-    vm = x[at.vm][np.append(branches.bus_fr, branches.bus_to)[limits.end]]
+    vm = x[at.vm][limits.bus]
     by_rate = y[model.flow_rows].clip(min=0.0) * np.where(limits.is_current, vm**2, 1.0)
-    by_angle, angle = y[model.angle_rows], np.zeros(len(branches))
-    branch = np.where(by_angle > 0, *network.tightest_branches()[::-1])
+    lower, upper = network.tightest_branches()
+    by_angle, angle = y[model.angle_rows[: len(lower)]], np.zeros(len(branches))
+    branch = np.where(by_angle > 0, upper, lower)
     angle[branch] = np.where(pairs.is_opposed[branch], -by_angle, by_angle)
     flow = np.bincount(limits.end, by_rate, 2 * len(branches)).astype(float)
-    parts = bounds[at.vm], bounds[at.outputs], flow, angle
+    parts = [bounds[at.vm], bounds[at.outputs], flow, angle]
+    if count := len(network.rows):
+        parts.append(y[model.stated_rows[-count:]])
     return Multipliers(*(np.nan_to_num(part, posinf=0.0, neginf=0.0) for part in parts))
 
 

@@ -11,6 +11,7 @@ from gopf.local.lazy import run_lazily
 from gopf.local.model import PolarModel
 from gopf.local.multipliers import multipliers_at
 from gopf.local.scaling import Scaling
+from gopf.local.stepping import descend_in_steps
 from gopf.local.units import reach, typical_power
 from gopf.network import Network, OperatingPoint
 from gopf.network.check import FEASIBILITY_TOLERANCE, max_violation
@@ -80,12 +81,7 @@ class LocalSolver:
     def __init__(self, network: Network) -> None:
         self.network = network
         with np.errstate(all="ignore"):
-            is_switch = switches_of(network)
-            # A loop of switches leaves their currents almost open; the plain model may then do.
-            choices = [is_switch, None] if is_switch.any() else [None]
-            self._formulations = [_Formulation(PolarModel(network, which)) for which in choices]
-            if _can_circle(network):
-                self._formulations.append(_Formulation(PolarModel(network, is_switch), True))
+            self._formulations = _formulations(network)
 
     def solve(
         self,
@@ -107,13 +103,31 @@ class LocalSolver:
                 nonlocal is_over
                 return (is_over := is_over or interrupted() or should_stop())
 
-            for formulation in self._formulations:
-                for point in formulation.points(start, poll, budget):
-                    if max_violation(self.network, point) <= FEASIBILITY_TOLERANCE:
-                        return point
+            def descend(network: Network, first: OperatingPoint) -> OperatingPoint | None:
                 if is_over:
-                    break
-        return None
+                    return None
+                is_own = network is self.network
+                for formulation in self._formulations if is_own else _formulations(network):
+                    for point in formulation.points(first, poll, budget):
+                        if max_violation(network, point) <= FEASIBILITY_TOLERANCE:
+                            return point
+                    if is_over:
+                        break
+                return None
+
+            if self.network.regulators.is_stepped.any():
+                return descend_in_steps(self.network, start, descend)
+            return descend(self.network, start)
+
+
+def _formulations(network: Network) -> list["_Formulation"]:
+    is_switch = switches_of(network)
+    # A loop of switches leaves their currents almost open; the plain model may then do.
+    choices = [is_switch, None] if is_switch.any() else [None]
+    found = [_Formulation(PolarModel(network, which)) for which in choices]
+    if _can_circle(network):
+        found.append(_Formulation(PolarModel(network, is_switch), True))
+    return found
 
 
 class _Formulation:

@@ -9,10 +9,14 @@ from gopf.network import Network
 
 STIFFNESS_RANGE = (1e-4, 1e8)
 """Admittances are clipped to this range as weights, which keeps the equations solvable."""
+_RIGID = 100.0
+"""A regulator has no impedance, so it is this much stiffer than the branch behind it."""
 
 
 def stiffness(network: Network) -> Floats:
-    return np.clip(network.pairs.admittance, *STIFFNESS_RANGE)
+    admittance = network.pairs.admittance.copy()
+    admittance[network.pairs.of_regulator] *= _RIGID
+    return np.clip(admittance, *STIFFNESS_RANGE)
 
 
 def settle(

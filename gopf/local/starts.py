@@ -8,6 +8,7 @@ from gopf.local.springs import settle, stiffness
 from gopf.local.units import reach
 from gopf.network import Network, OperatingPoint
 from gopf.network.graph import components
+from gopf.network.passing import passed_through
 
 VM_RANGE = (0.8, 1.2)
 """Starting magnitudes lie in this range as far as their limits allow."""
@@ -43,7 +44,8 @@ def random_start(network: Network, rng: np.random.Generator) -> OperatingPoint:
 def file_start(network: Network) -> OperatingPoint:
     """The voltages and dispatch written in the case."""
     buses, generators = network.buses, network.generators
-    return OperatingPoint(buses.vm_start, buses.va_start, generators.pg_start, generators.qg_start)
+    point = OperatingPoint(buses.vm_start, buses.va_start, generators.pg_start, generators.qg_start)
+    return passed_through(network, point)
 
 
 def start_from_pairs(
@@ -59,12 +61,13 @@ def start_from_pairs(
 def _loaded_start(network: Network, vm_level: Floats, share: Floats) -> OperatingPoint:
     generators, ratio = network.generators, _idle_ratio(network)
     pg = _dispatch(network, share)
-    return OperatingPoint(
+    point = OperatingPoint(
         vm=_magnitudes(network, vm_level, np.abs(ratio)),
         va=bus_angles(network, np.angle(ratio)) + _dc_angles(network, pg),
         pg=pg,
         qg=np.clip(0.0, generators.qg_min, generators.qg_max),
     )
+    return passed_through(network, point)
 
 
 def _idle_ratio(network: Network) -> Complexes:
@@ -74,6 +77,8 @@ def _idle_ratio(network: Network) -> Complexes:
     weight = np.abs(branches.admittances.ft) / pairs.admittance[pairs.of_branch]
     mean = np.zeros(len(pairs), complex)
     np.add.at(mean, pairs.of_branch, weight * np.where(pairs.is_opposed, 1 / ratio, ratio))
+    squared = np.clip(1.0, *network.regulators.ratio_limits)
+    mean[pairs.of_regulator] = np.sqrt(squared) * np.exp(1j * pairs.shift[pairs.of_regulator])
     return mean
 
 
@@ -109,7 +114,7 @@ def _dispatch(network: Network, share: Floats) -> Floats:
     low = np.where(is_far, np.minimum(0, generators.pg_max), generators.pg_min)
     high = np.clip(np.abs(load).sum() - low[low < 0].sum(), low, generators.pg_max)
     idle = np.clip(0.0, generators.pg_min, generators.pg_max)
-    low, high = np.where(network.is_terminal, idle, [low, high])
+    low, high = np.where(network.is_conduit, idle, [low, high])
     offer = share * (high - low)
     needed = np.bincount(island, load, count) - np.bincount(home, low, count)
     offered = np.bincount(home, offer, count)

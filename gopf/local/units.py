@@ -12,7 +12,7 @@ FAR = 1e4
 def demand(network: Network) -> Floats:
     """The magnitudes of what the buses draw, in whichever way the case gives it."""
     buses, generators = network.buses, network.generators
-    is_load = (generators.pg_max <= 0) & np.isfinite(generators.pg_min) & ~network.is_terminal
+    is_load = (generators.pg_max <= 0) & np.isfinite(generators.pg_min) & ~network.is_conduit
     fixed = np.hypot(buses.pd, buses.qd), np.hypot(buses.gs, buses.bs)
     # A dispatchable load may be unlimited too, but it draws no more than the whole network trades.
     elastic = np.minimum(-generators.pg_min[is_load], network.scaling.power)
@@ -38,4 +38,5 @@ def marginal_costs(network: Network, power: float) -> Floats:
     costs = network.costs
     rise = np.abs(costs.curvatures(np.full(len(costs), power))) * power
     prices = np.append(np.abs(costs.linear) + rise, np.abs(costs.piece_slope))
+    prices = np.append(prices, network.rows.slopes(power))
     return prices[prices > 0] if prices.any() else np.ones(1)

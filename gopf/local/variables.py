@@ -7,10 +7,11 @@ from gopf.network import Network, OperatingPoint
 
 
 class Variables:
-    """The positions of `va`, `vm`, `pg`, `qg`, `epigraph` and `currents`, in this order.
+    """The positions of `va`, `vm`, `pg`, `qg`, `epigraph`, `priced` and `currents`, in this order.
 
     An output with a piecewise-linear cost has one epigraph variable. It counts that cost in units
     of the output's steepest slope, so that it is of the size of a power like the rest.
+    Each row that has a cost has one `priced` variable, for its value.
     The `currents` are the real parts and then the imaginary parts for so many `switches`.
 
     Spare variables, which nothing depends on, may follow. Ipopt refuses a problem with more
@@ -20,15 +21,15 @@ class Variables:
 
     def __init__(self, network: Network, switches: int = 0) -> None:
         buses, generators, costs = network.buses, network.generators, network.costs
-        self._costs = costs
+        self._network, self._costs, rows = network, costs, network.all_rows
         piecewise, self.epigraph_of_piece = np.unique(costs.piece_output, return_inverse=True)
         self.epigraph_unit = np.ones(len(piecewise))
         np.maximum.at(self.epigraph_unit, self.epigraph_of_piece, np.abs(costs.piece_slope))
 
         sizes = [len(buses), len(buses), len(generators), len(generators), len(piecewise)]
-        sizes.append(2 * switches)
+        sizes += len(rows.priced), 2 * switches
         parts = np.split(np.arange(sum(sizes)), np.cumsum(sizes[:-1]))
-        self.va, self.vm, self.pg, self.qg, self.epigraph, self.currents = parts
+        self.va, self.vm, self.pg, self.qg, self.epigraph, self.priced, self.currents = parts
         self.outputs = np.concatenate([self.pg, self.qg])
 
         lower, upper = np.full(sum(sizes), -np.inf), np.full(sum(sizes), np.inf)
@@ -38,6 +39,7 @@ class Variables:
             (self.vm, buses.vm_min, buses.vm_max),
             (self.pg, generators.pg_min, generators.pg_max),
             (self.qg, generators.qg_min, generators.qg_max),
+            (self.priced, rows.lower[rows.priced], rows.upper[rows.priced]),
         ]:
             lower[positions], upper[positions] = least, most
 
@@ -52,6 +54,8 @@ class Variables:
         x = np.zeros(self.count)
         x[self.va], x[self.vm], x[self.outputs] = point.va, point.vm, point.outputs
         x[self.epigraph] = -np.inf
+        if len(self.priced):
+            x[self.priced] = point.row_values(self._network)[self._network.rows.priced]
         x = np.clip(x, self.lower, self.upper)
         lines = costs.piece_slope * x[self.outputs[costs.piece_output]] + costs.piece_intercept
         np.maximum.at(x, self.epigraph[owner], lines / self.epigraph_unit[owner])
@@ -60,5 +64,6 @@ class Variables:
 
 def _equalities(network: Network) -> int:
     fixed_angles = network.pairs.angle_min == network.pairs.angle_max
-    linear = network.couplings.is_equality.sum() + fixed_angles.sum() + len(network.links)
+    rows = network.all_rows
+    linear = (rows.lower == rows.upper).sum() + len(rows.priced) + fixed_angles.sum()
     return 2 * len(network.buses) + int(linear)

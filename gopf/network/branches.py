@@ -8,7 +8,7 @@ import numpy as np
 
 from gopf.arrays import Complexes, Floats, Ints, Mask
 from gopf.enclosures import nominal
-from gopf.network.table import Table, optional
+from gopf.problem.table import Table, optional
 
 
 class Admittances(NamedTuple):
@@ -23,13 +23,16 @@ class Admittances(NamedTuple):
 class FlowLimits(NamedTuple):
     """`|S| <= rate` for the power that enters at `end`, which counts all from ends, then to ends.
 
-    Where `is_current` it is `|I| = |S| / vm`, and where `is_active` it is `|Re S|`.
+    Where `is_current` it is `|I| = |S| / vm` with the voltage of `bus`, and where `is_active` it is
+    `|Re S|`. Where `is_beyond`, a regulator lies between that bus and the branch.
     """
 
     end: Ints
     rate: Floats
     is_current: Mask
     is_active: Mask
+    bus: Ints
+    is_beyond: Mask
 
     def select(self, which: Mask) -> "FlowLimits":
         return FlowLimits._make(column[which] for column in self)
@@ -44,7 +47,8 @@ class Branches(Table):
 
     `rate` limits apparent power at both ends, `current_rate` current and `active_rate` active
     power; each is infinite without a limit. `angle_min` and `angle_max` bound `va_fr - va_to`;
-    both are finite, or both infinite.
+    both are finite, or both infinite. At an end behind a regulator, the current is that on the
+    regulator's other side, at the bus `metered_fr` or `metered_to`.
     """
 
     row: Ints
@@ -65,6 +69,8 @@ class Branches(Table):
     x_asym: Floats = optional(0.0)
     g_asym: Floats = optional(0.0)
     b_asym: Floats = optional(0.0)
+    metered_fr: Ints = optional(-1)
+    metered_to: Ints = optional(-1)
 
     @cached_property
     def is_simple(self) -> Mask:
@@ -112,4 +118,7 @@ class Branches(Table):
         rates = np.concatenate([np.tile(rate, 2) for rate in kinds])
         finite = np.flatnonzero(np.isfinite(rates))
         kind, end = np.divmod(finite, max(2 * len(self), 1))
-        return FlowLimits(end, rates[finite], kind == 1, kind == 2)
+        metered = np.append(self.metered_fr, self.metered_to)[end]
+        is_beyond = (kind == 1) & (metered >= 0)
+        bus = np.where(is_beyond, metered, np.append(self.bus_fr, self.bus_to)[end])
+        return FlowLimits(end, rates[finite], kind == 1, kind == 2, bus, is_beyond)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gopf.arrays import Complexes, Floats
-from gopf.enclosures import highest, lowest, nominal, totals
+from gopf.enclosures import exactly, highest, lowest, nominal, totals
 from gopf.network.leverage import power_bought
 from gopf.network.model import Network
 from gopf.network.point import OperatingPoint
@@ -37,6 +37,10 @@ def violations(network: Network, point: OperatingPoint) -> dict[str, float]:
     }
     if len(network.links):
         excess["DC line's balance"] = _above(np.abs(network.links.excess(point.pg)))
+    if len(rows := network.rows):
+        excess["constraint"] = _outside(point.row_values(network), rows.lower, rows.upper)
+    if len(network.regulators):
+        excess["control"] = _regulator_errors(network, point)
     return {
         kind: np.inf if np.isnan(values).any() else float(values.max(initial=0.0))
         for kind, values in excess.items()
@@ -69,6 +73,19 @@ def coupling_excess(network: Network, point: OperatingPoint) -> Floats:
     rows = network.couplings
     pg, qg = point.pg[rows.generator], point.qg[rows.generator]
     return rows.p_weight * pg + rows.q_weight * qg - rows.limit
+
+
+def _regulator_errors(network: Network, point: OperatingPoint) -> Floats:
+    """In power: what each fails to pass on, and what its distance from a setting drives."""
+    plain, outer, inner = network.plain.regulators, network.regulators.bus, network.regulators.inner
+    setting = exactly(plain.nearest(plain.settings(nominal(point.vm), nominal(point.va))), point.vm)
+    ratio, shift = np.where(plain.is_shift, 1.0, setting), np.where(plain.is_shift, setting, 0.0)
+    errors = (
+        (point.vm[outer] - np.sqrt(ratio) * point.vm[inner]) * network.regulators.admittance,
+        (point.va[outer] - point.va[inner] - shift) * network.regulators.admittance,
+        *(power[plain.unit] + power[plain.unit + 1] for power in (point.pg, point.qg)),
+    )
+    return _above(np.abs(np.concatenate(errors)))
 
 
 def _above(values: Floats, limit: Floats | float = 0.0) -> Floats:

@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 
 from gopf.arrays import Floats, Ints
 from gopf.enclosures import is_enclosed, nominal
-from gopf.network.table import Table, optional
+from gopf.problem.table import Table, optional
 
 
 @dataclass(frozen=True, eq=False)

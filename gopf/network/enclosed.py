@@ -7,6 +7,7 @@ from typing import Any
 from gopf.enclosures import enclosed
 from gopf.network.model import Network, Pairs
 from gopf.network.point import OperatingPoint
+from gopf.problem import Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,10 @@ class EnclosedNetwork(Network):
     @cached_property
     def pairs(self) -> Pairs:
         return _enclosed(self.source.pairs)
+
+    @cached_property
+    def all_rows(self) -> Rows:
+        return _enclosed(self.source.all_rows)
 
     @property
     def plain(self) -> Network:

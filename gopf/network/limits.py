@@ -14,18 +14,20 @@ from gopf.network.point import OperatingPoint
 
 class Limit(IntEnum):
     VMIN, VMAX, PD, QD, PMIN, PMAX, QMIN, QMAX, RATE_A, ANGMIN, ANGMAX = range(11)
+    ROW_MIN, ROW_MAX = range(11, 13)
 
 
-_LOWER = Limit.VMIN, Limit.PMIN, Limit.QMIN, Limit.ANGMIN
+_LOWER = Limit.VMIN, Limit.PMIN, Limit.QMIN, Limit.ANGMIN, Limit.ROW_MIN
 _SIDES = "pg_min", "pg_max", "qg_min", "qg_max"
 _RATES = "rate", "current_rate", "active_rate"
 
 
 class Limits:
-    """Entry `i` is limit `kind[i]` of the bus, generator or branch `element[i]`, in per unit.
+    """Entry `i` is limit `kind[i]` of the bus, generator, branch or row `element[i]`, in per unit.
 
     `outward` is the sign of a change that loosens it, which for a load is towards zero. A branch
-    has one rating, whichever flow that limits.
+    has one rating, whichever flow that limits. Where `is_stated`, the case has it in a cell; the
+    others belong to the inside of a device, and never change.
     """
 
     def __init__(self, network: Network) -> None:
@@ -34,12 +36,20 @@ class Limits:
         rate = np.min([getattr(branches, name) for name in _RATES], axis=0)
         parts = [buses.vm_min, buses.vm_max, buses.pd, buses.qd]
         parts += [units.pg_min, units.pg_max, units.qg_min, units.qg_max]
-        parts += [rate, branches.angle_min, branches.angle_max]
+        parts += [
+            rate,
+            branches.angle_min,
+            branches.angle_max,
+            network.rows.lower,
+            network.rows.upper,
+        ]
         self._starts = np.cumsum([0, *map(len, parts)])
         self.values: Floats = np.concatenate(parts)
         self.kind = np.repeat(np.arange(len(parts)), np.diff(self._starts))
         self.element = np.arange(len(self.values)) - self._starts[self.kind]
         self.is_load = self.are(Limit.PD, Limit.QD)
+        stated = [buses.id >= 0] * 4 + [units.row >= 0] * 4 + [branches.row >= 0] * 3
+        self.is_stated: Mask = np.concatenate([*stated, *[network.rows.is_limit] * 2])
         signs = np.where(self.are(*_LOWER), -1.0, 1.0)
         self.outward: Floats = np.where(self.is_load, -np.sign(self.values), signs)
 
@@ -61,7 +71,10 @@ class Limits:
         np.maximum.at(flow, branches.limits.end % max(len(branches), 1), point.loadings(network))
         angle = point.va[branches.bus_fr] - point.va[branches.bus_to]
         at_buses = point.vm, point.vm, served.real, served.imag
-        return np.concatenate([*at_buses, *[point.pg] * 2, *[point.qg] * 2, flow, angle, angle])
+        of_rows = [point.row_values(network)] * 2
+        return np.concatenate(
+            [*at_buses, *[point.pg] * 2, *[point.qg] * 2, flow, angle, angle, *of_rows]
+        )
 
     def excess(self, point: OperatingPoint) -> Floats:
         """By how much the point violates each; negative where it has room."""
@@ -75,11 +88,14 @@ class Limits:
         pg, qg = np.split(known.outputs, 2)
         flow = known.flow.reshape(2, -1).sum(axis=0)
         signed = [known.vm, known.vm, -point.price_p, -point.price_q, pg, pg, qg, qg, flow]
-        return np.maximum(self.outward * np.concatenate([*signed, known.angle, known.angle]), 0.0)
+        rows = np.zeros(len(self.network.rows)) if known.rows is None else known.rows
+        signed += [known.angle, known.angle, rows, rows]
+        return np.maximum(self.outward * np.concatenate(signed), 0.0) * self.is_stated
 
     def network_with(self, values: Floats) -> Network:
         network, branches = self.network, self.network.branches
-        vm_min, vm_max, pd, qd, *outputs, rate, low, high = np.split(values, self._starts[1:-1])
+        *parts, lower, upper = np.split(values, self._starts[1:-1])
+        vm_min, vm_max, pd, qd, *outputs, rate, low, high = parts
         sides: dict[str, Any] = dict(zip(_SIDES, outputs, strict=True))
         rates = {name: np.where(np.isinf(getattr(branches, name)), np.inf, rate) for name in _RATES}
         return replace(
@@ -87,4 +103,5 @@ class Limits:
             buses=replace(network.buses, vm_min=vm_min, vm_max=vm_max, pd=pd, qd=qd),
             generators=replace(network.generators, **sides),
             branches=replace(branches, angle_min=low, angle_max=high, **rates),
+            rows=replace(network.rows, lower=lower, upper=upper),
         )

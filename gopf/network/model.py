@@ -12,7 +12,8 @@ from gopf.network.branches import Branches
 from gopf.network.costs import Costs
 from gopf.network.graph import components
 from gopf.network.scaling import Scaling
-from gopf.network.table import Table
+from gopf.problem import NO_REGULATORS, NO_ROWS, Quantity, Regulators, Rows, Term
+from gopf.problem.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class Buses(Table):
     """`vm_min` is at least 0; `vm_max` may be infinite.
 
     The angle of a reference bus is fixed at its `va_start`. Every island has at least one.
+    The inner buses of regulators come last, and have negative ids.
     """
 
     id: Ints
@@ -38,7 +40,8 @@ class Buses(Table):
 class Generators(Table):
     """`row` counts the file's rows from 1; `bus` indexes `Buses`. Limits may be infinite.
 
-    The terminals of DC lines come last, with rows that go on from the file's last one.
+    The terminals of DC lines follow the file's generators, with rows that go on from its last one.
+    The injections that other devices add come last, and have negative rows.
     """
 
     row: Ints
@@ -65,6 +68,12 @@ class Couplings(Table):
     limit: Floats
     is_equality: Mask
 
+    def as_rows(self, origin: Ints) -> Rows:
+        weights = (Quantity.PG, self.p_weight), (Quantity.QG, self.q_weight)
+        terms = [Term(quantity, self.generator, weight) for quantity, weight in weights]
+        lower = np.where(self.is_equality, self.limit, -np.inf)
+        return Rows.of("capability", terms, lower, self.limit, origin=origin)
+
 
 @dataclass(frozen=True, eq=False)
 class Links(Table):
@@ -84,17 +93,21 @@ class Links(Table):
         indices = np.zeros(0, int)
         return Links(indices, indices, indices, np.zeros(0), np.zeros(0))
 
+    def as_rows(self) -> Rows:
+        terms = Term(Quantity.PG, self.fr, -self.gain), Term(Quantity.PG, self.to, -1.0)
+        return Rows.of("dc_line", terms, self.loss, self.loss, origin=self.row)
+
     def excess(self, pg: Floats) -> Floats:
         return self.gain * pg[self.fr] + pg[self.to] + self.loss
 
 
 @dataclass(frozen=True, eq=False)
 class Pairs(Table):
-    """The pairs of buses joined by at least one branch, oriented like the first such branch.
+    """The pairs of buses joined by a regulator or by branches, oriented like the first of those.
 
     The angle limits are the tightest among a pair's branches, and infinite if none has any.
     `shift` is that of the first branch; `admittance` sums the branches' magnitudes.
-    `of_branch` and `is_opposed` have one entry per branch.
+    `of_branch` and `is_opposed` have one entry per branch, and `of_regulator` one per regulator.
     """
 
     bus_fr: Ints
@@ -105,11 +118,12 @@ class Pairs(Table):
     admittance: Floats
     of_branch: Ints
     is_opposed: Mask
+    of_regulator: Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """An AC optimal power flow problem."""
+    """An AC optimal power flow problem. `rows` are its further limits and costs."""
 
     base_mva: float
     buses: Buses
@@ -118,16 +132,43 @@ class Network:
     costs: Costs
     couplings: Couplings
     links: Links = field(default_factory=Links.none, kw_only=True)
+    regulators: Regulators = field(default=NO_REGULATORS, kw_only=True)
+    rows: Rows = field(default=NO_ROWS, kw_only=True)
+
+    @cached_property
+    def all_rows(self) -> Rows:
+        """Every limit and cost beyond those of single buses, generators and branches."""
+        parts = [self.regulators.rows, self.rows]
+        if len(self.links):
+            parts.insert(0, self.links.as_rows())
+        if len(self.couplings):
+            parts.insert(0, self.couplings.as_rows(self.generators.row[self.couplings.generator]))
+        return Rows.joined(parts)
 
     @cached_property
     def is_terminal(self) -> Mask:
         """The generators that stand for an end of a DC line."""
         return np.isin(np.arange(len(self.generators)), [self.links.fr, self.links.to])
 
+    @cached_property
+    def is_conduit(self) -> Mask:
+        """The generators that only pass power on: the ends of DC lines and of regulators."""
+        ends = [self.regulators.unit, self.regulators.unit + 1]
+        return self.is_terminal | np.isin(np.arange(len(self.generators)), ends)
+
+    def with_settings_held(self, vm: Floats, va: Floats) -> "Network":
+        """With each stepped regulator held at the step nearest to these voltages."""
+        if not (regulators := self.regulators).is_stepped.any():
+            return self
+        steps = regulators.nearest(regulators.settings(vm, va))
+        return replace(self, regulators=regulators.held_at(steps, regulators.is_stepped))
+
     def generator_name(self, index: int | np.integer) -> str:
         """Where the case defines it."""
         if (is_end := (self.links.fr == index) | (self.links.to == index)).any():
             return f"dcline row {self.links.row[is_end][0]}"
+        if self.generators.row[index] < 0:
+            return f"a device at bus {self.buses.id[self.generators.bus[index]]}"
         return f"gen row {self.generators.row[index]}"
 
     @cached_property
@@ -146,15 +187,19 @@ class Network:
         np.minimum.at(
             angle_max, of_branch, np.where(opposed, -branches.angle_min, branches.angle_max)
         )
+        regulators = self.regulators
+        least, greatest = regulators.angle_limits
+        admittance = np.bincount(of_branch, np.abs(branches.admittances.ft))
         return Pairs(
-            bus_fr=branches.bus_fr[first],
-            bus_to=branches.bus_to[first],
-            angle_min=angle_min,
-            angle_max=angle_max,
-            shift=branches.shift[first],
-            admittance=np.bincount(of_branch, np.abs(branches.admittances.ft)).astype(float),
+            bus_fr=np.append(branches.bus_fr[first], regulators.bus),
+            bus_to=np.append(branches.bus_to[first], regulators.inner),
+            angle_min=np.append(angle_min, least),
+            angle_max=np.append(angle_max, greatest),
+            shift=np.append(branches.shift[first], np.clip(0.0, least, greatest)),
+            admittance=np.append(admittance, regulators.admittance),
             of_branch=of_branch,
             is_opposed=opposed,
+            of_regulator=len(first) + np.arange(len(regulators)),
         )
 
     @cached_property
@@ -164,17 +209,19 @@ class Network:
         return np.bincount(np.append(pairs.bus_fr, pairs.bus_to), minlength=len(self.buses))
 
     def tightest_branches(self) -> tuple[Ints, Ints]:
-        """For each pair with angle limits, the branch that sets its lower and its upper one."""
+        """For each pair whose branches limit its angle, the one that sets each side."""
         branches, pairs = self.branches, self.pairs
         low, high = branches.angle_min, branches.angle_max
         room = np.where(pairs.is_opposed, [high, -low], [-low, high])
-        first = np.searchsorted(np.sort(pairs.of_branch), np.flatnonzero(pairs.angle_max < np.inf))
+        limited = np.setdiff1d(np.flatnonzero(pairs.angle_max < np.inf), pairs.of_regulator)
+        first = np.searchsorted(np.sort(pairs.of_branch), limited)
         lower, upper = (np.lexsort((side, pairs.of_branch))[first] for side in room)
         return lower, upper
 
     def without_costs(self) -> "Network":
         nothing, none = np.zeros(2 * len(self.generators)), np.zeros(0)
-        return replace(self, costs=Costs(nothing, nothing, nothing, none.astype(int), none, none))
+        costs = Costs(nothing, nothing, nothing, none.astype(int), none, none)
+        return replace(self, costs=costs, rows=self.rows.without_costs())
 
     @cached_property
     def self_admittance(self) -> Complexes:
@@ -222,9 +269,11 @@ class Network:
         columns = [self.buses.va_start[self.buses.is_reference]]
         tables = [self.buses, self.generators, self.branches, self.costs, self.couplings]
         # What a case lacks leaves no trace, so that stored digests stay valid as the model grows.
-        for table in tables + [self.links] * bool(len(self.links)):
+        for table in *tables, *filter(len, (self.links, self.regulators, self.rows)):
             for column in fields(table):
                 values = getattr(table, column.name)
+                if "is_label" in column.metadata:
+                    continue
                 if "absent" not in column.metadata:
                     columns += [] if column.name.endswith("_start") else [values]
                 elif (values != column.metadata["absent"]).any():

@@ -5,20 +5,24 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gopf.arrays import Complexes, Floats
+from gopf.enclosures import is_enclosed
 from gopf.network.model import Network
+from gopf.problem import Quantity, Rows
 
 
 @dataclass(frozen=True, eq=False)
 class Multipliers:
     """What one more unit of room would save: positive at an upper limit, negative at a lower one.
 
-    `flow` has all from ends and then all to ends, and `angle` one entry for each branch.
+    `flow` has all from ends and then all to ends, and `angle` one entry for each branch. `rows`
+    has one for each of the network's `rows`, if it has any.
     """
 
     vm: Floats
     outputs: Floats
     flow: Floats
     angle: Floats
+    rows: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,21 @@ class OperatingPoint:
         return np.concatenate([self.pg, self.qg])
 
     def cost(self, network: Network) -> float:
-        return network.costs.total(self.outputs)
+        total = network.costs.total(self.outputs)
+        if len(network.rows.priced):
+            total = total + network.rows.cost(self.row_values(network))
+        return total if is_enclosed(total) else float(total)
+
+    def row_values(self, network: Network, rows: Rows | None = None) -> Floats:
+        """By default of the network's own `rows`."""
+        rows = network.rows if rows is None else rows
+        known = {Quantity.VA: self.va, Quantity.VM: self.vm, Quantity.W: self.vm**2}
+        known |= {Quantity.PG: self.pg, Quantity.QG: self.qg}
+        if (rows.term_quantity >= Quantity.PF).any():
+            at_fr, at_to = self.flows(network)
+            known |= {Quantity.PF: at_fr.real, Quantity.QF: at_fr.imag}
+            known |= {Quantity.PT: at_to.real, Quantity.QT: at_to.imag}
+        return rows.values(known.__getitem__)
 
     def flows(self, network: Network) -> tuple[Complexes, Complexes]:
         """The complex power that enters each branch at its from end and at its to end."""
@@ -63,6 +81,8 @@ class OperatingPoint:
         at_fr, at_to = self._per_volt(network)
         current = np.concatenate([at_fr / branches.tap, at_to])[limits.end]
         flow = np.concatenate(self.flows(network))[limits.end]
+        if (at := limits.is_beyond).any():
+            current[at] = flow[at] / self.vm[limits.bus[at]]
         power = np.where(limits.is_active, np.abs(flow.real), np.abs(flow))
         return np.where(limits.is_current, np.abs(current), power)
 

@@ -81,7 +81,7 @@ def merit_order(network: Network) -> Floats:
     slope = np.bincount(costs.piece_output, costs.piece_slope, count)[:count] / pieces
     slope, curvature = slope + costs.linear[:count], 2 * costs.quadratic[:count].clip(0)
     lower, upper = np.clip([units.pg_min, units.pg_max], -_UNLIMITED, _UNLIMITED)
-    lower, upper = np.where(network.is_terminal, 0.0, [lower, upper])
+    lower, upper = np.where(network.is_conduit, 0.0, [lower, upper])
     demand = (buses.pd + buses.gs).sum()
 
     def supply(price: float) -> Floats:

@@ -2,6 +2,7 @@
 
 Buses are indexed by their id, and generators and branches by their row in the case file. The
 terminals of DC lines are generators whose rows follow the file's: all from ends, then all to ends.
+The inner buses and the injections of controls have negative numbers.
 """
 
 from importlib.util import find_spec

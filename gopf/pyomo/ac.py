@@ -6,28 +6,27 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gopf.api.cases import CaseSource, as_case
+from gopf.gaps import finite
 from gopf.network import Network
+from gopf.problem import Quantity
 from gopf.pyomo.components import add_constraints, add_variables
 from gopf.relaxations.model import BranchEnds
 
 
 def ac_model(
     case: CaseSource,
-    *,
-    flow_limit: str | None = None,
-    dc_lines: bool | None = None,
-    objective: str | None = None,
+    **model_options: Any,
 ) -> pyo.ConcreteModel:
     """The problem that `gopf.solve` solves, in polar coordinates, at the case's starting values."""
-    loaded = as_case(case, flow_limit=flow_limit, dc_lines=dc_lines, objective=objective)
+    loaded = as_case(case, **model_options)
     model, network = pyo.ConcreteModel(loaded.name), loaded.network
     _add_ac_variables(model, network)
     _add_flows(model, network)
     _add_balances(model, network)
     _add_limits(model, network)
-    _add_capability(model, network)
-    _add_dc_lines(model, network)
-    _add_cost(model, network)
+    _add_rows(model, network, values := _row_values(model, network))
+    _add_regulators(model, network)
+    _add_cost(model, network, values)
     return model
 
 
@@ -88,8 +87,18 @@ def _add_limits(model: Any, network: Network) -> None:
     )
     vm = list(model.vm.values())
     for end, bus, p, q in (
-        ("fr", branches.bus_fr, model.pf, model.qf),
-        ("to", branches.bus_to, model.pt, model.qt),
+        (
+            "fr",
+            np.where(branches.metered_fr < 0, branches.bus_fr, branches.metered_fr),
+            model.pf,
+            model.qf,
+        ),
+        (
+            "to",
+            np.where(branches.metered_to < 0, branches.bus_to, branches.metered_to),
+            model.pt,
+            model.qt,
+        ),
     ):
         square = {k: p[rows[k]] ** 2 + q[rows[k]] ** 2 for k in (*apparent, *current)}
         limits = {rows[k]: square[k] <= rate**2 for k, rate in apparent.items()}
@@ -105,25 +114,61 @@ def _add_limits(model: Any, network: Network) -> None:
     add_constraints(model, "angle_limit", angles)
 
 
-def _add_capability(model: Any, network: Network) -> None:
-    couplings, capability = network.couplings, {}
-    for k, row in enumerate(network.generators.row[couplings.generator].tolist()):
-        weights = float(couplings.p_weight[k]), float(couplings.q_weight[k])
-        total, limit = weights[0] * model.pg[row] + weights[1] * model.qg[row], couplings.limit[k]
-        capability[row, k] = total == limit if couplings.is_equality[k] else total <= limit
-    add_constraints(model, "capability", capability)
+def _row_values(model: Any, network: Network) -> list[Any]:
+    rows = network.all_rows
+    # Pyomo refuses a constraint in which no variable appears.
+    nothing, is_empty = (
+        0.0 * next(iter(model.vm.values())),
+        ~np.isin(np.arange(len(rows)), rows.term_row),
+    )
+    values = [c + nothing if is_empty[k] else c for k, c in enumerate(rows.constant.tolist())]
+    for quantity, element, weight, row in rows.terms:
+        name, power = ("vm", 2) if quantity is Quantity.W else (quantity.name.lower(), 1)
+        variables = list(model.component(name).values())
+        for k, factor, place in zip(element.tolist(), weight.tolist(), row.tolist(), strict=True):
+            values[place] += factor * variables[k] ** power
+    return values
 
 
-def _add_dc_lines(model: Any, network: Network) -> None:
-    links, pg = network.links, list(model.pg.values())
-    balances = {
-        row: float(links.gain[k]) * pg[links.fr[k]] + pg[links.to[k]] == -float(links.loss[k])
-        for k, row in enumerate(links.row.tolist())
-    }
-    add_constraints(model, "dc_line", balances)
+def _add_rows(model: Any, network: Network, values: list[Any]) -> None:
+    """A constraint for each kind, by the row of its table; with a number, if that has several."""
+    rows = network.all_rows
+    for kind in dict.fromkeys(["capability", "dc_line", *rows.kind.tolist()]):
+        places = np.flatnonzero(
+            (rows.kind == kind) & np.isfinite([rows.lower, rows.upper]).any(axis=0)
+        )
+        origins, relations = rows.origin[places].tolist(), {}
+        is_numbered = kind == "capability" or len(set(origins)) < len(origins)
+        for number, (k, origin) in enumerate(zip(places.tolist(), origins, strict=True)):
+            value, lower, upper = values[k], finite(rows.lower[k]), finite(rows.upper[k])
+            relations[(origin, number) if is_numbered else origin] = (
+                value == upper if lower == upper else (lower, value, upper)
+            )
+        add_constraints(model, kind, relations)
 
 
-def _add_cost(model: Any, network: Network) -> None:
+def _add_regulators(model: Any, network: Network) -> None:
+    """Their angles, and a binary variable for each step. The rest is among the rows."""
+    regulators, vm, va = network.regulators, list(model.vm.values()), list(model.va.values())
+    steps = [np.unique(row).tolist() for row in regulators.steps]
+    stepped = np.flatnonzero(regulators.is_stepped).tolist()
+    if not len(regulators):
+        return
+    model.step = pyo.Var([(k, n) for k in stepped for n in range(len(steps[k]))], domain=pyo.Binary)
+    angles, choices, settings = {}, {}, {}
+    for k, (lower, upper) in enumerate(np.transpose(regulators.angle_limits).tolist()):
+        bus, inner = regulators.bus[k], regulators.inner[k]
+        angles[k] = lower, va[bus] - va[inner], upper
+        if k in stepped:
+            choices[k] = sum(model.step[k, n] for n in range(len(steps[k]))) == 1
+            chosen = sum(step * model.step[k, n] for n, step in enumerate(steps[k]))
+            shift, ratio = va[bus] - va[inner] == chosen, vm[bus] ** 2 == chosen * vm[inner] ** 2
+            settings[k] = shift if regulators.is_shift[k] else ratio
+    for name, relations in ("angle", angles), ("choice", choices), ("step", settings):
+        add_constraints(model, f"regulator_{name}", relations)
+
+
+def _add_cost(model: Any, network: Network, values: list[Any]) -> None:
     costs, outputs = network.costs, [*model.pg.values(), *model.qg.values()]
     names = [(kind, row) for kind in ("pg", "qg") for row in network.generators.row.tolist()]
     model.piecewise = pyo.Var([names[output] for output in np.unique(costs.piece_output)])
@@ -138,4 +183,7 @@ def _add_cost(model: Any, network: Network) -> None:
     total += sum(float(costs.quadratic[k]) * outputs[k] ** 2 for k in curved)
     for k, column in np.argwhere(costs.higher).tolist():
         total += float(costs.higher[k, column]) * outputs[k] ** (column + 3)
+    rows = network.all_rows
+    for k in rows.priced.tolist():
+        total += (float(rows.quadratic[k]) * values[k] + float(rows.linear[k])) * values[k]
     model.cost = pyo.Objective(expr=total)

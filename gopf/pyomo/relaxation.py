@@ -28,9 +28,7 @@ def relaxation_model(
     segments: int = Options.segments,
     tangents: int = Options.tangents,
     rotation: str | float = Options.rotation,
-    flow_limit: str | None = None,
-    dc_lines: bool | None = None,
-    objective: str | None = None,
+    **model_options: Any,
 ) -> pyo.ConcreteModel:
     """The cone program that gopf solves over `box`, by default the case's own limits."""
     Options(
@@ -38,7 +36,7 @@ def relaxation_model(
     )
     if relaxation == "auto" or rotation == "sweep":
         raise InputError("auto and sweep choose while solving; name one relaxation and rotation")
-    loaded = as_case(case, flow_limit=flow_limit, dc_lines=dc_lines, objective=objective)
+    loaded = as_case(case, **model_options)
     network = loaded.network
     with naming_the_case(case, loaded):
         box = _checked_box(root_box(network), box)

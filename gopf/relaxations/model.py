@@ -86,17 +86,20 @@ class Model(ProgramBuilder):
         return self.variables("vm", *self.box.vm, impose_lower=False, impose_upper=False)
 
     @cached_property
+    def va(self) -> Affine:
+        """Each bus's angle, up to full turns across the pairs that have no angle limits."""
+        fixed, start = self.network.buses.is_reference, self.network.buses.va_start
+        lower, upper = (np.where(fixed, start, end) for end in self._tree.bus_angles)
+        return self.variables("va", lower, upper, fixed, fixed)
+
+    @cached_property
     def angle(self) -> Affine:
         """The angle of each pair: a difference of bus angles, once its winding is known.
 
         Its interval is not imposed here; the envelopes that use it do that.
         """
-        pairs, tree = self.network.pairs, self._tree
-        fixed = self.network.buses.is_reference
-        start = self.network.buses.va_start
-        lower, upper = (np.where(fixed, start, end) for end in tree.bus_angles)
-        va = self.variables("va", lower, upper, fixed, fixed)
-        is_known, winding = tree.windings()
+        pairs, va = self.network.pairs, self.va
+        is_known, winding = self._tree.windings()
         free = self.variables("angle", *self.box.angle.at(~is_known), False, False)
         known = (va[pairs.bus_fr] - va[pairs.bus_to] + winding)[is_known]
         return _merged(is_known, known, free)

@@ -17,6 +17,7 @@ from gopf.relaxations.families import (
     hulls,
     loops,
     moments,
+    rows,
     trigonometric,
 )
 from gopf.relaxations.model import Model
@@ -98,9 +99,9 @@ def state_problem(model: Model, relaxation: Relaxation) -> Model:
     for family in (
         dispatch.generation_cost,
         dispatch.power_balance,
-        dispatch.capability,
-        dispatch.dc_lines,
+        rows.stated_rows,
         relaxation,
+        rows.ties_for_rows,
         dispatch.flow_limits,
         dispatch.current_ratings,
         dispatch.active_ratings,

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from gopf.cases import Case
 from gopf.diagnosis.claims import false_claims
 from gopf.diagnosis.violations import violations_of
 from gopf.errors import InputError
 from gopf.formats.points import read_solution
 from gopf.gaps import ZERO_COST, finite
-from gopf.matpower import Case
 from gopf.network import OperatingPoint
 from gopf.network.check import max_violation
 from gopf.report.explanation import violation_record, violation_sentence

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gopf.cases import Case
+from gopf.cases.cells import Cell, Cells, element_name
 from gopf.diagnosis.violations import Violation
 from gopf.gaps import finite
-from gopf.matpower import Case
-from gopf.matpower.cells import Cell, Cells, element_name
-from gopf.matpower.tables import Label
 from gopf.network import OperatingPoint
 from gopf.network.limits import Limit
+from gopf.tables import Label
 
 if TYPE_CHECKING:  # It loads the solvers, which `verify` must not.
     from gopf.diagnosis.explaining import Diagnosis
@@ -28,6 +28,7 @@ _TIES = {
 }
 _UNITS = {"V": "pu", "P": "MW", "Q": "MVAr", "R": "MVA", "C": "MVA", "A": "degree"}
 """By the first letter of a limit's name."""
+_ROW_UNITS = {"interface": "MW", "A": "unit", "expression": "unit"}
 _WORTH_TELLING = 1e-7
 """The share of the cost that loosening a limit by its own size, or a typical one, must save."""
 
@@ -70,6 +71,8 @@ def violation_sentence(case: Case, violation: Violation) -> str:
         text = f"{abs(actual - value):.6g} {unit} of {kind} power {side}"
     elif cell.column in _TIES:
         text = _TIES[cell.column].format(actual=actual, value=value)
+    elif any(cell.column == settings.key for settings in case.settings):
+        text = f"{cell.column} is {actual:.7g}, and the nearest that is allowed is {value:.7g}"
     else:
         actual, value = actual * factor + 0.0, value * factor + 0.0
         side = "above" if actual > value else "below"
@@ -143,6 +146,7 @@ def _binding(case: Case, point: OperatingPoint) -> list[str]:
     worth[is_output] *= ~is_fixed.ravel()
     # A voltage limit moves by hundredths, where a rating moves by its own size.
     size = np.select([is_output, limits.kind <= Limit.VMAX], [1.0, 0.05], np.abs(limits.values))
+    size[limits.kind >= Limit.ROW_MIN] = 1.0
     saving = np.where(limits.is_load | (worth == 0), 0.0, worth * np.nan_to_num(size, posinf=0.0))
     entries = np.flatnonzero(saving > _WORTH_TELLING * abs(point.cost(case.network)))
     lines = []
@@ -150,6 +154,7 @@ def _binding(case: Case, point: OperatingPoint) -> list[str]:
         cell = cells[entry]
         _, column, factor = _own_terms(case, cell)
         price = worth[entry] / math.fabs(cell.factor * factor)
-        unit = "percent" if column.endswith("_percent") else _UNITS[cell.column[0]]
+        unit = _ROW_UNITS.get(cell.table) or _UNITS[cell.column[0]]
+        unit = "percent" if column.endswith("_percent") else unit
         lines.append(f"{_stated(case, cell)}, worth {price:.5g} per {unit}")
     return lines

@@ -4,8 +4,8 @@ import json
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from gopf.cases import Case
 from gopf.gaps import relative_gap
-from gopf.matpower import Case
 from gopf.options import Options
 from gopf.report.dispatch import Dispatch
 from gopf.report.result import Result

@@ -6,18 +6,23 @@ from dataclasses import asdict, dataclass, field, fields
 from importlib import metadata
 from typing import Any
 
+from gopf.cases import Case
+from gopf.cases.settings import settled
+from gopf.cases.solutions import solution_of
 from gopf.diagnosis.explaining import Diagnosis
+from gopf.errors import InternalError
 from gopf.gaps import finite, relative_gap
-from gopf.matpower import Case
-from gopf.matpower.solutions import solution_of
 from gopf.memory import advice
-from gopf.network.check import max_violation
+from gopf.network import OperatingPoint
+from gopf.network.check import FEASIBILITY_TOLERANCE, max_violation
 from gopf.report.explanation import conflict_records, explanation, remedy_records
 from gopf.report.scope import changed_options
 from gopf.report.trouble import conic_trouble, gaining_dc_lines, local_trouble
 from gopf.search.context import Context
 
 FORMAT_VERSION = 1
+_FAULT = 10
+"""Times the tolerance. The errors of a regulator and of its two buses add up to less."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,7 @@ def result_of(case: Case, context: Context, termination: str, diagnosis: Diagnos
         root_bound=root_bound if root_bound is None else min(root_bound, claim.bound),
         nodes=context.nodes,
         seconds=context.limits.seconds,
-        max_violation=None if point is None else max_violation(network, point),
+        max_violation=None if point is None else _violation(case, point),
         warnings=[*case.warnings, *_troubles(context, termination, diagnosis)],
         write_errors=list(context.ledger.write_errors),
         case={"name": case.name, "sha256": network.digest},
@@ -88,6 +93,19 @@ def result_of(case: Case, context: Context, termination: str, diagnosis: Diagnos
         explanation=explanation(case, diagnosis, point),
         changed_options=changed_options(case),
     )
+
+
+def _violation(case: Case, point: OperatingPoint) -> float:
+    """Also with the settings fixed in the tables, which catches a fault in a device's rows."""
+    worst = max_violation(case.network, point)
+    if not case.settings:
+        return worst
+    fixed, plain = settled(case, point)
+    if (direct := max_violation(fixed.network, plain)) > _FAULT * FEASIBILITY_TOLERANCE:
+        raise InternalError(
+            f"with its settings fixed, the solution violates the case by {direct:.3g}"
+        )
+    return max(worst, direct)
 
 
 def _troubles(context: Context, termination: str, diagnosis: Diagnosis) -> list[str]:

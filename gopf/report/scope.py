@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gopf.matpower import Case
+from gopf.cases import Case
 from gopf.options import ModelOptions
 
 

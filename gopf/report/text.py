@@ -82,6 +82,8 @@ def summary(result: Result) -> str:
         active, reactive = (sum(g[key] for g in generators) for key in ("pg_mw", "qg_mvar"))
         lines["generation"] = f"{active:.2f} MW, {reactive:.2f} MVAr"
         lines["losses"] = f"{result.losses_mw:z.3f} MW"
+        if shed := sum(bus.get("shed_mw", 0.0) for bus in result.solution["bus"]):
+            lines["shed"] = f"{shed:z.3f} MW of load"
         lines["voltages"] = f"{min(voltages):.4f} to {max(voltages):.4f} pu"
         lines["violation"] = f"{result.max_violation:.1e} pu"
     entries = [(label, text) for label, text in lines.items() if text != "-" or not is_infeasible]

@@ -1,7 +1,9 @@
-"""Your own relaxations, cuts and search rules. See `docs/extending.md`."""
+"""Your own relaxations, cuts, search rules and devices. See `docs/extending.md`."""
 
 from gopf.boxes import Box, Kind
 from gopf.conic import Affine
+from gopf.equipment import Assembly
+from gopf.problem import Quantity, Rows, Term
 from gopf.relaxations import Model, Probe, Relaxation
 from gopf.research.composing import compose
 from gopf.research.validity import InvalidRelaxation, check_validity
@@ -16,6 +18,7 @@ from gopf.search.policy.rules import (
 
 __all__ = [
     "Affine",
+    "Assembly",
     "Box",
     "Branch",
     "BranchingRule",
@@ -26,7 +29,10 @@ __all__ = [
     "NodeSelection",
     "OpenNode",
     "Probe",
+    "Quantity",
     "Relaxation",
+    "Rows",
+    "Term",
     "TighteningRule",
     "check_validity",
     "compose",

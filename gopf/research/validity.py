@@ -1,13 +1,17 @@
 """`check_validity`: a search for a true AC point that a relaxation cuts off."""
 
 import warnings
+from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gopf.api.cases import CaseSource, as_case
+from gopf.cases.case import Case, build_case
 from gopf.errors import InputError
+from gopf.network import Network
+from gopf.problem import NO_ROWS
 from gopf.relaxations import Relaxation
 from gopf.research.composing import compose
 from gopf.research.networks import random_network
@@ -49,7 +53,7 @@ def check_validity(
         if not isinstance(value, Integral) or value < least:
             raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
     checked = compose(relaxation)
-    network = None if case is None else as_case(case).network
+    network = None if case is None else _without_rows(as_case(case))
     rng = np.random.default_rng(seed)
     undecided = 0
     with threadpool_limits(1):
@@ -65,3 +69,10 @@ def check_validity(
     if undecided:
         message = f"the solver could not decide {undecided} of {samples} samples"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+
+def _without_rows(case: Case) -> Network:
+    """A point drawn at random would meet neither its controls nor its own constraints."""
+    if case.settings:
+        case = build_case(case.name, case.tables, case.options.without_controls())
+    return replace(case.network, rows=NO_ROWS)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gopf.boxes.steps import between_steps
 from gopf.certificate import steps
 from gopf.errors import InputError
 from gopf.gaps import finite
@@ -113,6 +114,7 @@ class NodeWork:
             and box.lower[coordinate] < branch.at < box.upper[coordinate]
         ):
             raise InputError(f"the branching rule chose {branch}, which is not inside the box")
+        branch = Branch(coordinate, between_steps(context.network, box, coordinate, branch.at))
         first = context.tree.next_node
         context.ledger.record(steps.Split(node.id, coordinate, branch.at, first, first + 1))
         self.children = dict.fromkeys((first, first + 1), Origin(node, branch, strikes))

@@ -9,7 +9,7 @@ from gopf.conic.minimize import Outcome
 from gopf.conic.program import RowBlock
 from gopf.tasks.scale import Scale
 
-_POOLED, _KEPT = ("active_balance", "branch_loss"), ("cost_square", "cost_piece")
+_POOLED, _KEPT = ("active_balance", "branch_loss"), ("cost_square", "cost_piece", "regulator_power")
 _CANCELLED = 1e-12
 
 

@@ -8,9 +8,11 @@ from scipy import sparse
 from gopf.arrays import Floats
 from gopf.boxes import Box, Kind
 from gopf.boxes.box import drop_between
+from gopf.boxes.steps import setting_coordinates, step_values
 from gopf.conic import ConicProgram
 from gopf.local import start_from_pairs
 from gopf.network import Network, OperatingPoint
+from gopf.problem import Quantity
 from gopf.relaxations import Model
 from gopf.relaxations.sensitivity import BUS_CUTS, worth_of_ends
 
@@ -20,6 +22,8 @@ _CYCLE_WEIGHT = 0.02
 """How much a radian by which a cycle fails to close counts, against a shortfall in `|W|`."""
 _TWIST_ON_VOLTAGE = 0.3
 _ERROR_ON_OUTPUTS = 0.2
+_LOSSY = 0.1
+"""A regulator is priced like a branch with this ratio of resistance to reactance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +66,12 @@ def relaxed_point(model: Model, program: ConicProgram, x: Floats, dual: Floats) 
         violation[box.span(Kind.VM)] += _TWIST_ON_VOLTAGE * _at_buses(network, twist)
 
     values = np.concatenate([vm, angle, drop_between(vm[fr], vm[to]), outputs])
+    if len(network.rows.elements(Quantity.VM)):
+        violation[box.span(Kind.VM)] += _hidden_by_magnitudes(model, program, x, dual, vm)
+    if network.regulators.is_stepped.any():
+        hidden = _hidden_between_steps(model, program, dual, values)
+        violation[setting_coordinates(network, box)] += hidden
+        np.add.at(at_bus, network.regulators.bus, hidden)
     violation *= box.width > NARROWEST
     values = np.clip(values, box.lower, box.upper)
     worth = worth_of_ends(model, program, x, dual, values)
@@ -75,6 +85,26 @@ def middle_point(network: Network, box: Box) -> RelaxedPoint:
     violation = box.width * (box.width > NARROWEST)
     violation[box.starts[Kind.DROP] :] = 0.0
     return RelaxedPoint((box.lower + box.upper) / 2, violation, np.ones(len(network.buses)), None)
+
+
+def _hidden_by_magnitudes(
+    model: Model, program: ConicProgram, x: Floats, dual: Floats, vm: Floats
+) -> Floats:
+    """A row on `vm` gains where the variable falls short of the root of `w`."""
+    columns = model.columns_of("vm")
+    price = abs(program.a[:, columns]).T @ np.abs(dual) + np.abs(program.c[columns])
+    return price * np.abs(vm - model.vm.value(x))
+
+
+def _hidden_between_steps(
+    model: Model, program: ConicProgram, dual: Floats, values: Floats
+) -> Floats:
+    """Moving a setting by `d` costs about as much as a shortfall of `d^2 / 2` in a product."""
+    network = model.network
+    at = values[setting_coordinates(network, model.box)]
+    distance = np.abs(step_values(network) - at[:, None]).min(axis=1)
+    price = _price_of_magnitude(network, program, dual)[network.pairs.of_regulator]
+    return network.regulators.is_stepped * price * distance**2 / 2
 
 
 def _star_worth(model: Model, program: ConicProgram, x: Floats, dual: Floats) -> Floats:
@@ -121,7 +151,10 @@ def _price_of_magnitude(network: Network, program: ConicProgram, dual: Floats) -
         np.abs(y.real) * active[bus] + np.abs(y.imag) * reactive[bus]
         for bus in (branches.bus_fr, branches.bus_to)
     )
-    return np.bincount(network.pairs.of_branch, worth, len(network.pairs)).astype(float)
+    prices = np.bincount(network.pairs.of_branch, worth, len(network.pairs)).astype(float)
+    bus, admittance = network.regulators.bus, network.regulators.admittance
+    prices[network.pairs.of_regulator] = admittance * (_LOSSY * active[bus] + reactive[bus])
+    return prices
 
 
 def _price_of_angle(model: Model, program: ConicProgram, dual: Floats) -> Floats:

@@ -25,10 +25,13 @@ def scale_of(network: Network, point: OperatingPoint | None) -> Scale:
     else:
         outputs = point.outputs
     slopes = np.abs(np.append(costs.slopes(outputs), costs.piece_slope))
-    steepest = slopes.max(initial=0.0) or 2 * costs.quadratic.max(initial=0.0) * power or 1.0
+    slopes = np.append(slopes, network.rows.slopes(0.0))
+    curvature = max(costs.quadratic.max(initial=0.0), network.rows.quadratic.max(initial=0.0))
+    steepest = slopes.max(initial=0.0) or 2 * curvature * power or 1.0
     price = np.abs(costs.total(outputs) - costs.total(0 * outputs)) / power
     if point is not None and point.price_p is not None and point.price_q is not None:
         price = np.sqrt(np.mean(point.price_p**2 + point.price_q**2))
     # A dear generator at its limit has a large dual too, whatever the prices are.
     price = float(np.clip(np.nan_to_num(price), steepest / 100, steepest * 100))
-    return Scale(max(abs(costs.total(outputs)), 1e-6 * price * power), price)
+    cost = costs.total(outputs) if point is None else point.cost(network)
+    return Scale(max(abs(cost), 1e-6 * price * power), price)

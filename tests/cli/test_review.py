@@ -12,8 +12,8 @@ from processes.running import INFEASIBLE, OPTIMUM, TWO_OPTIMA, finished, gopf_af
 from spoiled import tables_of
 
 import gopf
+from gopf.cases.solutions import point_of
 from gopf.matpower import write_solved
-from gopf.matpower.solutions import point_of
 from gopf.report.dispatch import dispatch_of
 from gopf.report.text import under
 

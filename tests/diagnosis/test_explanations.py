@@ -7,12 +7,12 @@ from processes.running import TWO_OPTIMA
 from spoiled import FEEDERS, changed, place_of, spoiled, tables_of, trial
 
 import gopf
+from gopf.cases.cells import Cells, with_cells
 from gopf.diagnosis.conflict import find_conflict
 from gopf.diagnosis.remedy import find_remedy
 from gopf.local import flat_start
 from gopf.local.elastic import Give, _Elastic
 from gopf.local.model import PolarModel
-from gopf.matpower.cells import Cells, with_cells
 from gopf.network.limits import Limits
 from gopf.search import limits as stopping
 from gopf.signals import Interrupts

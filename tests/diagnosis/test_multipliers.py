@@ -10,9 +10,9 @@ from scipy.io import loadmat
 from spoiled import changed, tables_of
 
 import gopf
+from gopf.formats.matpower.sources import load
 from gopf.matpower import write_solved
-from gopf.matpower.columns import Branch, Bus, Gen
-from gopf.matpower.sources import load
+from gopf.tables.columns import Branch, Bus, Gen
 
 FOLDER = Path(matpower.__file__).parent / "lib" / "t"
 FIRST = {"bus": Bus.LAM_P, "gen": Gen.MU_PMAX, "branch": Branch.MU_SF}

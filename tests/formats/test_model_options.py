@@ -7,11 +7,11 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import gopf
+from gopf.cases.case import without_switches
 from gopf.certificate import steps
 from gopf.certificate.journal import JournalWriter
 from gopf.cli.main import main
 from gopf.matpower import write_solved
-from gopf.matpower.case import without_switches
 
 ISLAND = """\
 function mpc = island

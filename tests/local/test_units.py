@@ -7,7 +7,7 @@ from network.samples import build, line
 
 import gopf
 from gopf.local import LocalSolver, flat_start
-from gopf.matpower.columns import Branch, Bus, Gen
+from gopf.tables.columns import Branch, Bus, Gen
 
 
 def ring():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gopf.matpower import limits
-from gopf.matpower.language import LineError, interpret
+from gopf.formats.matpower import limits
+from gopf.formats.matpower.language import LineError, interpret
 
 TABLE = "t = [1 2 3; 4 5 6];"
 

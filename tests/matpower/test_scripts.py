@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gopf.matpower import limits, read_case
+from gopf.formats.matpower import limits, read_case
 
 from .samples import TEXT, as_dict, as_mat, changed, digest, read, refusal
 

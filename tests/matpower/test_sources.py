@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from gopf.matpower import limits, read_case
+from gopf.formats.matpower import limits, read_case
 
 from .samples import TEXT, as_dict, as_mat, digest, read, refusal
 

@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose
 
 import gopf
 from gopf.errors import InputError
-from gopf.matpower import read_case, write_solved, writer
-from gopf.matpower.language import interpret
+from gopf.formats.matpower import writer
+from gopf.formats.matpower.language import interpret
+from gopf.matpower import read_case, write_solved
 from gopf.network import OperatingPoint
 
 from .samples import as_dict, changed

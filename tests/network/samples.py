@@ -7,7 +7,18 @@ import numpy as np
 from gopf.network import Branches, Buses, Costs, Couplings, Generators, Links, Network
 
 INF = np.inf
-INTEGERS = {"id", "row", "bus", "bus_fr", "bus_to", "generator", "fr", "to"}
+INTEGERS = {
+    "id",
+    "row",
+    "bus",
+    "bus_fr",
+    "bus_to",
+    "generator",
+    "fr",
+    "to",
+    "metered_fr",
+    "metered_to",
+}
 
 
 def table(kind, rows, **defaults):

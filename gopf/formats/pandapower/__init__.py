@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from gopf.errors import CaseError
-from gopf.matpower.sources import Struct
+from gopf.formats.matpower.sources import Struct
 
 ORIGIN = "pandapower net"
 

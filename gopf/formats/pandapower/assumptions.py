@@ -8,8 +8,8 @@ import numpy as np
 from gopf.formats.pandapower.checks import running
 from gopf.formats.pandapower.conversion import Conversion
 from gopf.formats.pandapower.voltages import NO_LIMITS
-from gopf.matpower.columns import Branch, Bus, BusType
-from gopf.matpower.tables import Element, listed
+from gopf.tables import Element, listed
+from gopf.tables.columns import Branch, Bus, BusType
 
 _OUTPUT_LIMITS = "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"
 _DC_LIMITS = "max_p_mw", "min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar"

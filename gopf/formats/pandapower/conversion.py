@@ -27,8 +27,8 @@ from gopf.formats.pandapower.checks import (
     is_set,
     running,
 )
-from gopf.matpower.columns import Bus, CostModel
-from gopf.matpower.tables import Element
+from gopf.tables import Element
+from gopf.tables.columns import Bus, CostModel
 
 _COSTS = "poly_cost", "pwl_cost"
 _VOLTAGE_COLUMNS = ("ext_grid", "controllable"), ("gen", "min_vm_pu"), ("gen", "max_vm_pu")

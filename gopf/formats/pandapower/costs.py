@@ -12,8 +12,8 @@ import numpy as np
 from gopf.arrays import Floats, Mask
 from gopf.errors import CaseError
 from gopf.formats.pandapower.conversion import Conversion
-from gopf.matpower.columns import Cost, CostModel
-from gopf.matpower.tables import Element
+from gopf.tables import Element
+from gopf.tables.columns import Cost, CostModel
 
 CONSUMERS = "load", "storage"
 _COEFFICIENTS = {

@@ -8,7 +8,7 @@ from gopf.arrays import Floats
 from gopf.errors import CaseError
 from gopf.formats.draft import dc_limits
 from gopf.formats.pandapower.conversion import Conversion
-from gopf.matpower.columns import DcLine, Gen
+from gopf.tables.columns import DcLine, Gen
 
 
 def dc_line_rows(conversion: Conversion, index: int) -> tuple[Floats, Floats]:

@@ -8,8 +8,8 @@ from gopf.arrays import Floats
 from gopf.formats.pandapower.conversion import Conversion
 from gopf.formats.pandapower.costs import CONSUMERS
 from gopf.formats.pandapower.voltages import Voltages
-from gopf.matpower.columns import Branch
-from gopf.matpower.tables import Element, Label
+from gopf.tables import Element, Label
+from gopf.tables.columns import Branch
 
 _OUTPUTS = {"PMIN": "min_p_mw", "PMAX": "max_p_mw", "QMIN": "min_q_mvar", "QMAX": "max_q_mvar"}
 _DEMANDS = {"PMAX": "min_p_mw", "PMIN": "max_p_mw", "QMAX": "min_q_mvar", "QMIN": "max_q_mvar"}

@@ -10,15 +10,16 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from gopf.arrays import Complexes
+from gopf.cases import Case
+from gopf.cases.solutions import Solved, model_options_of, point_of
 from gopf.errors import InputError
+from gopf.formats.matpower import case_of
 from gopf.formats.pandapower import ORIGIN, is_net
 from gopf.formats.pandapower.conversion import Conversion, guarded
 from gopf.formats.pandapower.tables import struct_of, unit_rows
-from gopf.matpower.case import Case, case_of
-from gopf.matpower.columns import Branch, Bus, Gen
-from gopf.matpower.solutions import Solved, model_options_of, point_of
 from gopf.network import Network, OperatingPoint
 from gopf.network.check import power_surplus
+from gopf.tables.columns import Branch, Bus, Gen
 
 
 def write_results(net: Any, result: Solved) -> None:

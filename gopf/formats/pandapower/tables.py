@@ -11,16 +11,16 @@ from pandapower.pypower.makeYbus import branch_vectors
 
 from gopf.arrays import Floats, Ints, Mask
 from gopf.errors import CaseError
+from gopf.formats.matpower.sources import Struct
 from gopf.formats.pandapower import costs
 from gopf.formats.pandapower.assumptions import about, assumptions, cut_off
 from gopf.formats.pandapower.conversion import Conversion, guarded
 from gopf.formats.pandapower.dclines import dc_line_rows
 from gopf.formats.pandapower.labels import labels_of
 from gopf.formats.pandapower.voltages import Voltages
-from gopf.matpower.columns import Branch, Bus, DcLine, Gen
-from gopf.matpower.sources import Struct
-from gopf.matpower.tables import Dialect, Element, Revision
 from gopf.options import ModelOptions
+from gopf.tables import Dialect, Element, Revision
+from gopf.tables.columns import Branch, Bus, DcLine, Gen
 
 
 def struct_of(conversion: Conversion, name: str) -> Struct:

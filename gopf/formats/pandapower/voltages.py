@@ -8,8 +8,8 @@ from gopf.arrays import Floats
 from gopf.errors import CaseError
 from gopf.formats.pandapower.checks import is_set
 from gopf.formats.pandapower.conversion import Conversion
-from gopf.matpower.columns import Branch, Bus
-from gopf.matpower.tables import Element, Label
+from gopf.tables import Element, Label
+from gopf.tables.columns import Branch, Bus
 
 NO_LIMITS = {"min_vm_pu": 0.0, "max_vm_pu": 2.0}
 """pandapower's defaults."""

@@ -7,14 +7,14 @@ import numpy as np
 
 from gopf.arrays import Mask
 from gopf.formats.draft import Draft
+from gopf.formats.matpower.extensions import SWITCH_REACTANCE
+from gopf.formats.matpower.sources import Struct
 from gopf.formats.psse.generators import add_generators
 from gopf.formats.psse.records import Raw, Record
 from gopf.formats.psse.transformers import add_transformers, has_correction_tables
-from gopf.matpower.columns import Branch, BranchExtra, Bus
-from gopf.matpower.extensions import SWITCH_REACTANCE
-from gopf.matpower.sources import Struct
-from gopf.matpower.tables import Dialect, Revision
 from gopf.options import ModelOptions
+from gopf.tables import Dialect, Revision
+from gopf.tables.columns import Branch, BranchExtra, Bus
 
 _HEADER = re.compile(r"(?:\s*+(?:@!|/).*\n)*+\s*0[ \t]*,[ \t]*\d")
 _DC_RANGE = 0.15

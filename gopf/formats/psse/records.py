@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import dropwhile
 
 from gopf.errors import CaseError
-from gopf.matpower.tables import Element, listed
+from gopf.tables import Element, listed
 
 REVISIONS = range(29, 36)
 _TOKEN = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,/]+)|(?=,))\s*,?""")

@@ -4,9 +4,9 @@ import math
 
 from gopf.errors import CaseError
 from gopf.formats.draft import Draft
+from gopf.formats.matpower.extensions import SWITCH_REACTANCE
 from gopf.formats.psse.records import Raw, Record
-from gopf.matpower.columns import Bus, BusType
-from gopf.matpower.extensions import SWITCH_REACTANCE
+from gopf.tables.columns import Bus, BusType
 
 _STAR_VOLTAGES = {"VMIN": 0.5, "VMAX": 1.5}
 """A star point does not exist, so its limits are not meant to bind."""

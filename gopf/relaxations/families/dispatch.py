@@ -75,24 +75,6 @@ def power_balance(model: Model) -> None:
     model.zero("reactive_balance", surplus.imag)
 
 
-def capability(model: Model) -> None:
-    """`p_weight pg + q_weight qg <= limit`, or `==`: capability curves and fixed power factors."""
-    rows, count = model.network.couplings, len(model.network.generators)
-    if not len(rows):
-        return
-    pg, qg = model.output[rows.generator], model.output[count + rows.generator]
-    slack = rows.limit - rows.p_weight * pg - rows.q_weight * qg
-    model.zero("power_factor", slack[rows.is_equality])
-    model.nonnegative("capability", slack[~rows.is_equality])
-
-
-def dc_lines(model: Model) -> None:
-    """`gain pg_fr + pg_to + loss = 0`: the linear losses of MATPOWER's `toggle_dcline`."""
-    if len(links := model.network.links):
-        pg = model.output
-        model.zero("dc_line", links.gain * pg[links.fr] + pg[links.to] + links.loss)
-
-
 def flow_limits(model: Model) -> None:
     """`|S| <= rate` at both ends of each rated branch: (5i) of the paper."""
     rated = model.ratings_that_can_bind()
@@ -109,13 +91,15 @@ def current_ratings(model: Model) -> None:
     limits, ends, vm = model.network.branches.limits, model.ends, nominal(model.box.vm.upper)
     most = np.abs(nominal(ends.own)) * vm[ends.bus] + np.abs(nominal(ends.mutual)) * vm[ends.far]
     can_bind = (nominal(limits.rate) < most[limits.end]) | (model.scaling.edition == 1)
-    end, rate, *_ = limits.select(limits.is_current & can_bind)
+    end, rate, _, _, bus, is_beyond = limits.select(
+        limits.is_current & (can_bind | limits.is_beyond)
+    )
     if not len(end):
         return
     flow, one = model.flow[end] / rate, Affine.of_constant(np.ones(len(end)))
-    model.squares_at_most("current_rating_cone", model.w[ends.bus[end]], one, flow.real, flow.imag)
+    model.squares_at_most("current_rating_cone", model.w[bus], one, flow.real, flow.imag)
     slack = (rate**2 - model.squared_current[end]) / np.abs(ends.mutual[end])
-    model.nonnegative("current_rating", slack[~model.is_switch[end]])
+    model.nonnegative("current_rating", slack[~model.is_switch[end] & ~is_beyond])
 
 
 def active_ratings(model: Model) -> None:

@@ -63,7 +63,7 @@ def rating_moments(model: Model, sites: MomentSites) -> None:
     pairs, limits = PairMoments.of(model, sites), model.network.branches.limits
     rated = np.flatnonzero(model.ratings_that_can_bind())
     _rate_flows(pairs, "apparent", rated, model.ends.rate[rated])
-    _rate_flows(pairs, "current", *limits.select(limits.is_current)[:2])
+    _rate_flows(pairs, "current", *limits.select(limits.is_current & ~limits.is_beyond)[:2])
     _rate_flows(pairs, "active", *limits.select(limits.is_active)[:2])
 
 

@@ -1,0 +1,98 @@
+"""Points whose stepped settings are on their steps: by rounding, fixing and a local search."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gopf.arrays import Floats, Ints, Mask
+from gopf.network import Network, OperatingPoint
+
+Descent = Callable[[Network, OperatingPoint], OperatingPoint | None]
+"""A checked local optimum of a network without steps, from a start."""
+
+_DIVES = 4
+"""The settings are fixed in so many rounds, those nearest to a step first."""
+_MOST_MOVES = 24
+_ON_STEP = 1e-4
+"""Of the distance between two steps."""
+
+
+def descend_in_steps(
+    network: Network, start: OperatingPoint, descend: Descent
+) -> OperatingPoint | None:
+    """A start that is on its steps keeps them. Otherwise the others follow as some are fixed."""
+    stepping = _Stepping(network, descend)
+    regulators = network.regulators
+    settings = regulators.settings(start.vm, start.va)
+    is_on = _distances(network, settings)[regulators.is_stepped] < _ON_STEP
+    if is_on.all() and (point := stepping.held(settings, regulators.is_stepped, start)):
+        return point
+    if (free := stepping.held(settings, np.zeros(len(regulators), bool), start)) is None:
+        return None
+    point = stepping.dive(free)
+    return point and stepping.improve(point, regulators.settings(free.vm, free.va))
+
+
+class _Stepping:
+    def __init__(self, network: Network, descend: Descent) -> None:
+        self._network, self._regulators, self._descend = network, network.regulators, descend
+
+    def held(self, settings: Floats, which: Mask, start: OperatingPoint) -> OperatingPoint | None:
+        """With these held at their nearest steps, and the others continuous."""
+        regulators = self._regulators.held_at(self._regulators.nearest(settings), which)
+        regulators = replace(regulators, is_stepped=np.zeros(len(regulators), bool))
+        return self._descend(replace(self._network, regulators=regulators), start)
+
+    def dive(self, point: OperatingPoint) -> OperatingPoint | None:
+        """A round that fails is halved, and a single setting that fails takes its other step."""
+        regulators, is_held = self._regulators, np.zeros(len(self._regulators), bool)
+        size = -(-int(regulators.is_stepped.sum()) // _DIVES)
+        while (is_open := regulators.is_stepped & ~is_held).any():
+            settings = regulators.settings(point.vm, point.va)
+            distance = np.where(is_open, _distances(self._network, settings), np.inf)
+            count = min(int((distance < _ON_STEP).sum()) + size, int(is_open.sum()))
+            is_next = is_held | np.isin(
+                np.arange(len(is_held)), order := np.argsort(distance)[:count]
+            )
+            found = self.held(settings, is_next, point)
+            if found is None and size == 1:
+                found = self.held(self._moved(settings, order[-1:], settings), is_next, point)
+            if found is not None:
+                point, is_held = found, is_next
+            elif size == 1:
+                return None
+            else:
+                size //= 2
+        return point
+
+    def improve(self, point: OperatingPoint, wanted: Floats) -> OperatingPoint:
+        """Try the next step of those that rounding has taken farthest from their best setting."""
+        network, regulators = self._network, self._regulators
+        settings = regulators.nearest(regulators.settings(point.vm, point.va))
+        way = np.where(regulators.is_stepped, np.abs(wanted - settings), 0.0) / _spacing(network)
+        worst_first = np.argsort(-way * np.sqrt(regulators.admittance))
+        for which in worst_first[way[worst_first] > 0.1][:_MOST_MOVES]:
+            moved = self._moved(settings, np.array([which]), wanted)
+            found = self.held(moved, regulators.is_stepped, point)
+            if found is not None and found.cost(network) < point.cost(network):
+                point, settings = found, moved
+        return point
+
+    def _moved(self, settings: Floats, which: Ints, towards: Floats) -> Floats:
+        """With these one step on from their nearest."""
+        moved = self._regulators.nearest(settings)
+        for k in which.tolist():
+            steps = np.unique(self._regulators.steps[k])
+            place = np.searchsorted(steps, moved[k]) + (1 if towards[k] > moved[k] else -1)
+            moved[k] = steps[np.clip(place, 0, len(steps) - 1)]
+        return moved
+
+
+def _distances(network: Network, settings: Floats) -> Floats:
+    """From the nearest step, as a share of the distance between two."""
+    return np.abs(network.regulators.nearest(settings) - settings) / _spacing(network)
+
+
+def _spacing(network: Network) -> Floats:
+    return np.diff(network.regulators.steps, axis=1).max(axis=1, initial=1e-12)
