@@ -15,3 +15,7 @@ class LicenceError(InputError):
 
 class InternalError(RuntimeError):
     """gopf contradicted itself, so nothing from this run should be believed."""
+
+
+class CutError(InputError, InternalError):
+    """A user's cut removes a feasible point. Programs catch that as either kind of error."""

@@ -150,8 +150,13 @@ class Options:
             raise InputError("a certificate cannot hold a relaxation or cuts passed as objects")
 
     @property
+    def own_constraints(self) -> list[Relaxation]:
+        """The relaxation and the cuts that were passed as objects."""
+        return [part for part in (self.relaxation, *self.cuts) if not isinstance(part, str)]
+
+    @property
     def has_own_constraints(self) -> bool:
-        return bool(self.cuts) or not isinstance(self.relaxation, str)
+        return bool(self.own_constraints)
 
     @property
     def model(self) -> dict[str, Any]:

@@ -142,7 +142,9 @@ class _Elements:
 def with_constraints(tables: Tables, given: Sequence[Any], named: dict[str, Any]) -> Tables:
     rows = []
     for name, item in (*(("", item) for item in given), *named.items()):
-        for constraint in item if isinstance(item, Iterable) else [item]:
+        for constraint in (
+            item if isinstance(item, Iterable) and not isinstance(item, str) else [item]
+        ):
             if not isinstance(constraint, Constraint):
                 kind = type(constraint).__name__
                 raise InputError(

@@ -19,7 +19,7 @@ _ROUNDING = 1e-9
 
 def settings_at(case: Case, point: OperatingPoint) -> list[Floats]:
     """The values of each of `case.settings`."""
-    found = []
+    found: list[Floats] = []
     for settings in case.settings:
         nearest = settings.ranges.nearest(values := settings.at(case.network, point))
         is_near = np.abs(nearest - values) * settings.weight <= _ROUNDING

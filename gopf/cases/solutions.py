@@ -50,7 +50,7 @@ def _injections(case: Case, point: OperatingPoint) -> dict[str, Floats]:
     """For each row of the bus table: the settings that a fixed case has only as other loads."""
     if case.tables is None:
         return {}
-    columns = {"shed_mw": np.zeros(len(case.tables.bus))}
+    columns: dict[str, Floats] = {"shed_mw": np.zeros(len(case.tables.bus))}
     for settings, values in zip(case.settings, settings_at(case, point), strict=True):
         if isinstance(settings, Injection):
             columns.setdefault(settings.key, np.zeros(len(case.tables.bus)))[settings.rows] = values
@@ -164,7 +164,7 @@ def _settings(case: Case, solution: Mapping[str, Any]) -> list[Floats]:
     ):
         key, names = "row", settings.rows + 1
         if settings.table == "bus":
-            key, names = "id", case.tables.bus[Bus.BUS_I][settings.rows]
+            key, names = "id", case.tables.bus[Bus.BUS_I][settings.rows].astype(int)
         rows = {row[key]: row for row in solution[settings.table]}
         values = [
             rows[name].get(settings.key, value) for name, value in zip(names, own, strict=True)

@@ -83,7 +83,7 @@ class Assembly:
         added = len(units) + np.arange(count)
         generators = _extended(units, -1 - added, bus, *p, *q, 0.0, 0.0)
 
-        def widened(values: Floats, active: ArrayLike = 0.0) -> Floats:
+        def widened(values: Floats, active: Any = 0.0) -> Floats:
             blank = np.zeros((count, *values.shape[1:]))
             return np.concatenate(
                 [values[: len(units)], blank + active, values[len(units) :], blank]

@@ -22,6 +22,9 @@ _COLUMNS: dict[str, type[IntEnum]] = {
 }
 
 
+_CONTROLS = "tap_control", "shift_control", "shunt_control"
+
+
 class Draft:
     def __init__(self, name: str, origin: str, base_mva: float) -> None:
         self.name, self.origin, self.base_mva = name, origin, base_mva
@@ -32,6 +35,7 @@ class Draft:
         """The row of each bus, by its id."""
         self._revised: list[tuple[str, int, int, float]] = []
         self._reasons: list[str] = []
+        self._ranges: dict[str, list[list[float]]] = {name: [] for name in _CONTROLS}
 
     def add(self, table: str, element: Element, line: int | None = None, **values: float) -> None:
         """The keywords are MATPOWER's names of columns. The others are 0."""
@@ -44,6 +48,11 @@ class Draft:
         self._lines[table] += [] if line is None else [line]
         if table == "bus":
             self.buses.setdefault(row[Bus.BUS_I], row)
+
+    def add_range(self, table: str, source: Any, *values: float) -> None:
+        """A row of a control table. `source` has the `element` that it belongs to."""
+        self._ranges[table].append([*values])
+        self._elements[table].append(source.element)
 
     def revise(self, table: str, reason: str, **values: float) -> None:
         """Change the last row from what earlier versions of gopf read; `reason` is their fault."""
@@ -78,6 +87,7 @@ class Draft:
 
     def struct(self, dialect: Dialect, **fields: Any) -> Struct:
         fields |= {name: np.array(rows, float) for name, rows in self._rows.items()}
+        fields |= {name: np.reshape(rows, (-1, 4)) for name, rows in self._ranges.items()}
         fields |= {"version": "2", "baseMVA": self.base_mva}
         earlier = {table: fields[table].copy() for table in {cell[0] for cell in self._revised}}
         for table, row, column, value in self._revised:

@@ -15,9 +15,10 @@ from gopf.formats.matpower.fields import EQUIPMENT
 from gopf.formats.matpower.sources import Struct
 from gopf.options import ModelOptions
 from gopf.tables import Dialect
-from gopf.tables.columns import Cost, CostModel
+from gopf.tables.columns import Bus, Cost, CostModel
 
 _INF = math.inf
+_MOST_LEVELS = 500
 _ON_BUSES = {"load": ("pd", "qd"), "shunt": ("gs", "bs")}
 
 
@@ -155,7 +156,23 @@ def _add_buses(draft: Draft, network: _Network) -> list[str]:
         if shunt.number("status", 1):
             power = complex(shunt.power("gs"), shunt.power("bs"))
             draft.add_at_bus(shunt.number("shunt_bus"), shunt.place, shunt=power)
+    _add_shunt_ranges(draft, network)
     return [*warnings]
+
+
+def _add_shunt_ranges(draft: Draft, network: _Network) -> None:
+    """A `dispatchable` shunt is on or off. One that also has a conductance stays on."""
+    levels: dict[float, tuple[_Part, Floats]] = {}
+    for shunt in network.parts("shunt"):
+        is_free = shunt.values.get("dispatchable") and shunt.number("status", 1)
+        if is_free and shunt.power("bs") and not shunt.power("gs"):
+            bus = shunt.number("shunt_bus")
+            _, known = levels.get(bus, (shunt, np.array([draft.buses[bus][Bus.BS]])))
+            if len(known) < _MOST_LEVELS:
+                levels[bus] = shunt, np.union1d(known, known - shunt.power("bs"))
+    for bus, (shunt, values) in levels.items():
+        for value in values:
+            draft.add_range("shunt_control", shunt, bus, value, value, 0)
 
 
 def _add_generators(draft: Draft, network: _Network) -> None:
@@ -199,6 +216,13 @@ def _add_branches(draft: Draft, network: _Network) -> dict[str, Floats]:
             ANGMIN=max(branch.degrees("angmin", -_INF), -360),
             ANGMAX=min(branch.degrees("angmax", _INF), 360),
         )
+        for table, read, keys in (
+            ("tap_control", branch.number, ("tm_min", "tm_max")),
+            ("shift_control", branch.degrees, ("ta_min", "ta_max")),
+        ):
+            least, greatest = (read(key, math.nan) for key in keys)
+            if least < greatest or least > greatest:
+                draft.add_range(table, branch, len(extras), least, greatest, math.nan)
     names = "branch_g", "branch_g_asym", "branch_b_asym", CURRENTS_FIELD
     return dict(zip(names, np.reshape(extras, (-1, len(names))).T, strict=True))
 

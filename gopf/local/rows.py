@@ -1,5 +1,7 @@
 """The rows of devices and rules as constraints of the polar model, with their derivatives."""
 
+from typing import Any
+
 import numpy as np
 
 from gopf.arrays import Complexes, Floats, Ints
@@ -26,7 +28,7 @@ class StatedRows:
         is_square, is_flow = quantity == Quantity.W, quantity >= Quantity.PF
         own = rows.priced, at.priced, -np.ones(len(at.priced))
         linear = (part[~is_square & ~is_flow] for part in terms)
-        self._linear = tuple(map(np.append, linear, own))
+        self._linear: tuple[Any, ...] = tuple(map(np.append, linear, own))
         self._squares = tuple(part[is_square] for part in terms)
         end = (element + (quantity >= Quantity.PT) * len(network.branches))[is_flow]
         direction = np.where(np.isin(quantity, (Quantity.PF, Quantity.PT)), 1, 1j)

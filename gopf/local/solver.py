@@ -26,6 +26,8 @@ COMPLEMENTARITY_TOLERANCE = 1e-7
 SWITCH_ADMITTANCE = 3e5
 """A branch counts as a switch from so many times the typical power."""
 
+_RESTORING_IN_DIVES = 20
+"""Some steps leave no feasible point, and others are there to be tried."""
 _SLACK_MOVE = float(np.finfo(float).eps) ** 0.75
 """Ipopt's default for how far it moves a limit that an iterate has come too near."""
 _NO_LIMIT = 1e300
@@ -97,6 +99,7 @@ class LocalSolver:
         """
         is_over = False
         budget = {"max_iter": int(max_iterations), "max_resto_iter": int(max_restoring)}
+        brief = budget | {"max_resto_iter": min(int(max_restoring), _RESTORING_IN_DIVES)}
         with np.errstate(all="ignore"), deferred_interrupts() as interrupted:
 
             def poll() -> bool:
@@ -108,7 +111,7 @@ class LocalSolver:
                     return None
                 is_own = network is self.network
                 for formulation in self._formulations if is_own else _formulations(network):
-                    for point in formulation.points(first, poll, budget):
+                    for point in formulation.points(first, poll, budget if is_own else brief):
                         if max_violation(network, point) <= FEASIBILITY_TOLERANCE:
                             return point
                     if is_over:

@@ -11,9 +11,9 @@ from gopf.network import Network, OperatingPoint
 Descent = Callable[[Network, OperatingPoint], OperatingPoint | None]
 """A checked local optimum of a network without steps, from a start."""
 
-_DIVES = 4
-"""The settings are fixed in so many rounds, those nearest to a step first."""
-_MOST_MOVES = 24
+_ROUNDS = 4
+"""A dive fixes the settings in at least so many rounds, those nearest to a step first."""
+_MOST_DIVES, _MOST_MOVES = 6, 24
 _ON_STEP = 1e-4
 """Of the distance between two steps."""
 
@@ -44,27 +44,37 @@ class _Stepping:
         regulators = replace(regulators, is_stepped=np.zeros(len(regulators), bool))
         return self._descend(replace(self._network, regulators=regulators), start)
 
-    def dive(self, point: OperatingPoint) -> OperatingPoint | None:
-        """A round that fails is halved, and a single setting that fails takes its other step."""
+    def dive(self, free: OperatingPoint) -> OperatingPoint | None:
+        """A setting that fits neither of its steps once others are fixed goes first next time."""
+        is_hard = np.zeros(len(self._regulators), bool)
+        for _ in range(_MOST_DIVES):
+            point, culprit = self._dive(free, is_hard)
+            if culprit is None or is_hard[culprit]:
+                break
+            is_hard[culprit] = True
+        return point if culprit is None else None
+
+    def _dive(self, point: OperatingPoint, is_hard: Mask) -> tuple[OperatingPoint, int | None]:
+        """Rounds shrink with failure and grow with success. Returns the setting that ended it."""
         regulators, is_held = self._regulators, np.zeros(len(self._regulators), bool)
-        size = -(-int(regulators.is_stepped.sum()) // _DIVES)
+        most = size = -(-int(regulators.is_stepped.sum()) // _ROUNDS)
         while (is_open := regulators.is_stepped & ~is_held).any():
             settings = regulators.settings(point.vm, point.va)
-            distance = np.where(is_open, _distances(self._network, settings), np.inf)
-            count = min(int((distance < _ON_STEP).sum()) + size, int(is_open.sum()))
-            is_next = is_held | np.isin(
-                np.arange(len(is_held)), order := np.argsort(distance)[:count]
-            )
+            distance = np.where(is_open, _distances(self._network, settings) - is_hard, np.inf)
+            count = 1 if (is_hard & is_open).any() else min(size, int(is_open.sum()))
+            chosen = np.argsort(distance, kind="stable")[:count]
+            is_next = is_held | np.isin(np.arange(len(is_held)), chosen)
             found = self.held(settings, is_next, point)
-            if found is None and size == 1:
-                found = self.held(self._moved(settings, order[-1:], settings), is_next, point)
-            if found is not None:
-                point, is_held = found, is_next
-            elif size == 1:
-                return None
+            if found is None and count == 1:
+                if (
+                    found := self.held(self._moved(settings, chosen, settings), is_next, point)
+                ) is None:
+                    return point, int(chosen[0])
+            if found is None:
+                size = max(count // 3, 1)
             else:
-                size //= 2
-        return point
+                point, is_held, size = found, is_next, min(2 * size, most)
+        return point, None
 
     def improve(self, point: OperatingPoint, wanted: Floats) -> OperatingPoint:
         """Try the next step of those that rounding has taken farthest from their best setting."""

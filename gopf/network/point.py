@@ -1,6 +1,7 @@
 """Voltages and dispatch, and what follows from them."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class OperatingPoint:
         return np.concatenate([self.pg, self.qg])
 
     def cost(self, network: Network) -> float:
-        total = network.costs.total(self.outputs)
+        total: Any = network.costs.total(self.outputs)
         if len(network.rows.priced):
             total = total + network.rows.cost(self.row_values(network))
         return total if is_enclosed(total) else float(total)

@@ -16,7 +16,7 @@ from gopf.relaxations import Relaxation
 from gopf.research.composing import compose
 from gopf.research.networks import random_network
 from gopf.research.sampling import Sample, draw_sample
-from gopf.research.violations import Undecided, Violation, find_violation
+from gopf.tasks.exclusion import Undecided, Violation, find_violation
 
 
 class InvalidRelaxation(AssertionError):
@@ -60,7 +60,7 @@ def check_validity(
         for _ in range(samples):
             sample = draw_sample(network or random_network(rng), rng)
             try:
-                violation = find_violation(checked, sample)
+                violation = find_violation(checked, *sample)
             except Undecided:
                 undecided += 1
                 continue

@@ -14,6 +14,7 @@ from gopf.relaxations import Relaxation
 from gopf.search.events import Event
 from gopf.search.ledger import Ledger
 from gopf.search.limits import Limits
+from gopf.search.own_cuts import require_kept
 from gopf.search.policy import sizes
 from gopf.search.policy.auto import strategy_for
 from gopf.search.policy.branching import BRANCHINGS
@@ -122,6 +123,8 @@ class Context:
         if point is not None:
             cost = point.cost(self.network)
             if cost + _IMPROVEMENT * abs(cost) < self.tree.objective:
+                if own := self.options.own_constraints:
+                    require_kept(own, self.network, self.tree.root, point)
                 self.ledger.record(steps.Incumbent(point))
                 self.scale = scale_of(self.network, point)
                 self.limits.reserve(0.0)

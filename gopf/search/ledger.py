@@ -102,7 +102,11 @@ class Ledger:
         if bound > cost + CONTRADICTION * max(abs(cost), 1.0):
             raise InternalError(
                 f"the bound {bound:.10g} is above the cost {cost:.10g} of a feasible point"
-                + (": a cut or relaxation is not valid" if is_foreign else "")
+                + (
+                    ": a cut or relaxation is not valid; a limit belongs in case.subject_to(...)"
+                    if is_foreign
+                    else ""
+                )
             )
 
     def _commit(self, role: str) -> None:

@@ -20,8 +20,8 @@ from gopf.relaxations.moments import MomentSites, PairMoments, StarMoments
 from gopf.relaxations.outline import outline_of
 from gopf.relaxations.recipe import state_problem
 from gopf.research import InvalidRelaxation, check_validity, compose
-from gopf.research.violations import _excess, _solve_for
 from gopf.tasks import BoundTask, Workspace
+from gopf.tasks.exclusion import _excess, _solve_for
 from gopf.tasks.scale import scale_of
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -10,14 +10,14 @@ from gopf.relaxations.blocks import choose_blocks
 from gopf.relaxations.catalog import BLOCKS_AND_CUTS, NAMED
 from gopf.relaxations.recipe import FAMILIES
 from gopf.research import compose
-from gopf.research.violations import find_violation
+from gopf.tasks.exclusion import find_violation
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 def assert_valid(relaxation, drawn):
     for sample in drawn:
-        assert find_violation(relaxation, sample) is None
+        assert find_violation(relaxation, *sample) is None
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -50,7 +50,7 @@ def test_blocks_with_stars_and_caps(largest, stars, joined):
         buses = rng.permutation(16).tolist()
         blocks = choose_blocks(sample.network, largest, buses[:stars], buses[:joined])
         recipe = Recipe("blocks", (*BLOCKS_AND_CUTS, "angle_links"), blocks=blocks)
-        assert find_violation(recipe, sample) is None
+        assert find_violation(recipe, *sample) is None
 
 
 def test_blocks_meant_for_another_network_are_still_valid():

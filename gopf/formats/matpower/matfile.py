@@ -133,7 +133,7 @@ class _Reader:
     def _sparse(self, contents: list[_Element], shape: tuple[int, ...]) -> Sparse:
         """Its parts are each entry's row, where each column begins, and the values."""
         rows, starts, values = map(self._numbers, contents)
-        lengths, count = np.diff(starts.astype(np.int64)), int(starts[-1])
+        lengths, count = np.diff(np.array(starts, int)), int(starts[-1])
         if starts[0] or (lengths < 0).any() or count > min(len(rows), len(values)):
             raise ValueError("its columns do not fit its entries")
         self._spend(24 * count)

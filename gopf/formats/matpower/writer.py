@@ -73,7 +73,7 @@ def write_case(case: Case | Source, path: StrPath) -> None:
     lines = [f"% {_printable(loaded.name)}, written by gopf.", *_header(tables)]
     lines += _labels(OPTIONS_FIELD, tuple(map("=".join, recorded))) if recorded else ()
     lines += [f"mpc.{RULE_FIELD} = 0;"] * (not tables.dialect.has_power_factor_rule)
-    main = (table.values for table in (tables.bus, tables.gen, tables.branch))
+    main = tables.bus.values, tables.gen.values, tables.branch.values
     _write(path, [*lines, *_tables(tables, *main, tables.dcline.values)])
 
 

@@ -11,14 +11,18 @@ from scipy.sparse.linalg import spsolve
 
 from gopf.arrays import Complexes
 from gopf.cases import Case
+from gopf.cases.settings import settled
 from gopf.cases.solutions import Solved, model_options_of, point_of
 from gopf.errors import InputError
 from gopf.formats.matpower import case_of
 from gopf.formats.pandapower import ORIGIN, is_net
+from gopf.formats.pandapower.checks import is_set, running
+from gopf.formats.pandapower.controls import POSITIONS, Controls, at_positions
 from gopf.formats.pandapower.conversion import Conversion, guarded
 from gopf.formats.pandapower.tables import struct_of, unit_rows
 from gopf.network import Network, OperatingPoint
 from gopf.network.check import power_surplus
+from gopf.tables import Tables
 from gopf.tables.columns import Branch, Bus, Gen
 
 
@@ -26,21 +30,51 @@ def write_results(net: Any, result: Solved) -> None:
     """Fill `net.res_*` and `net.res_cost` from a result of solving `net`, as `runopp` would.
 
     `result` may also be its dict or parsed JSON. If it is not one of this network as it is now,
-    `InputError` is raised and nothing changes.
+    `InputError` is raised and nothing changes. The positions of controls go into the results too,
+    as `tap_pos` and `step`, and the network's own stay as they are.
     """
     if not is_net(net):
         raise InputError(f"results are written into a pandapower net, not a {type(net).__name__}")
     conversion = Conversion(net, ORIGIN)
     case = case_of(struct_of(conversion, ORIGIN), **model_options_of(result))
     point = point_of(case, result)
+    fixed, plain = settled(case, point)
+    positions = Controls(conversion).positions(case.tables, fixed.tables)
+    if case.settings:
+        changed = at_positions(net, positions)
+        _shed_loads(changed, conversion, case.tables, fixed.tables)
+        conversion = Conversion(changed, ORIGIN)
     ppci, solved = conversion.ppci, conversion.net
-    _fill(conversion, case, point)
+    _fill(conversion, fixed, plain)
     ppci |= {"success": True, "et": 0.0, "f": point.cost(case.network)}
     with guarded(ORIGIN):
         _extract_results(solved, _copy_results_ppci_to_ppc(ppci, conversion.ppc, "opf"))
         _clean_up(solved)
+    for kind, column in POSITIONS.items() if case.settings else ():
+        solved[f"res_{kind}"][column] = solved[kind][column].astype(float)
+    if case.options.shed is not None:
+        shed = zip(
+            case.tables.bus[Bus.BUS_I],
+            case.tables.bus[Bus.PD] - fixed.tables.bus[Bus.PD],
+            strict=True,
+        )
+        solved.res_bus["shed_mw"] = solved.res_bus.index.map(dict(shed)).fillna(0.0)
     net.update({name: table for name, table in solved.items() if name.startswith("res_")})
     net.update(OPF_converged=True, converged=False)
+
+
+def _shed_loads(net: Any, conversion: Conversion, own: Tables, served: Tables) -> None:
+    """What a bus sheds is taken from its fixed loads, in proportion to their active power."""
+    loads = running(net.load)
+    loads = loads[~is_set(loads, "controllable") & loads.bus.isin(conversion.bus_rows)]
+    loads = loads[loads.p_mw * loads.scaling > 0]
+    row, power = (
+        loads.bus.map(conversion.bus_rows).to_numpy(int),
+        (loads.p_mw * loads.scaling).to_numpy(float),
+    )
+    share = power / np.bincount(row, power)[row] / loads.scaling.to_numpy(float)
+    for name, column in ("p_mw", Bus.PD), ("q_mvar", Bus.QD):
+        net.load.loc[loads.index, name] -= share * (own.bus[column] - served.bus[column])[row]
 
 
 def _fill(conversion: Conversion, case: Case, point: OperatingPoint) -> None:

@@ -14,6 +14,7 @@ from gopf.errors import CaseError
 from gopf.formats.matpower.sources import Struct
 from gopf.formats.pandapower import costs
 from gopf.formats.pandapower.assumptions import about, assumptions, cut_off
+from gopf.formats.pandapower.controls import Controls
 from gopf.formats.pandapower.conversion import Conversion, guarded
 from gopf.formats.pandapower.dclines import dc_line_rows
 from gopf.formats.pandapower.labels import labels_of
@@ -66,7 +67,12 @@ class _Reading:
             for table, count in ("bus", 1), ("gen", 1), ("branch", 2), ("dcline", 2):
                 if table in tables:
                     tables[table][:, :count] = self._ids[tables[table][:, :count].astype(int)]
+        controls = Controls(conversion)
+        self._warnings += about(
+            controls.unusable, "its range cannot be modelled, so it stays fixed under any option"
+        )
         fields = {
+            **controls.tables(self._ids),
             "version": "2",
             "internal": {},  # It marks the branch table as pandapower's, with further columns.
             "baseMVA": conversion.ppci["baseMVA"],

@@ -9,6 +9,7 @@ from gopf.arrays import Mask
 from gopf.formats.draft import Draft
 from gopf.formats.matpower.extensions import SWITCH_REACTANCE
 from gopf.formats.matpower.sources import Struct
+from gopf.formats.psse.controls import add_shunt_ranges
 from gopf.formats.psse.generators import add_generators
 from gopf.formats.psse.records import Raw, Record
 from gopf.formats.psse.transformers import add_transformers, has_correction_tables
@@ -42,6 +43,7 @@ def struct_of(text: str, name: str, origin: str) -> Struct:
     for add in (_buses, _loads, _shunts, add_generators, _branches, add_transformers, _switches):
         add(draft, raw)
     _dc_lines(draft, raw)
+    add_shunt_ranges(draft, raw, *_switched_shunts(raw))
     left_out = [what for kind, what in _LEFT_OUT.items() if raw.single(kind)]
     left_out += ["impedance correction tables"] * has_correction_tables(raw)
     is_current, is_power = _ratings(draft, raw)
@@ -114,12 +116,16 @@ def _shunts(draft: Draft, raw: Raw) -> None:
     for shunt in raw.single("fixed shunt"):
         if shunt.number(2, 1):
             draft.add_at_bus(shunt.number(0), shunt.place, shunt=shunt.pair(3))
+    shunts, initial = _switched_shunts(raw)
+    for shunt in shunts:
+        draft.add_at_bus(shunt.number(0), shunt.place, shunt=1j * shunt.number(initial, 0))
+
+
+def _switched_shunts(raw: Raw) -> tuple[list[Record], int]:
+    """Those in service, and the field of their initial admittance."""
     status, initial = {29: (0, 6), 30: (0, 7), 31: (0, 7), 35: (4, 11)}.get(raw.revision, (3, 9))
-    for shunt in raw.single("switched shunt"):
-        if not status or shunt.number(status, 1):
-            draft.add_at_bus(shunt.number(0), shunt.place, shunt=1j * shunt.number(initial, 0))
-    if raw.single("switched shunt"):
-        raw.warnings.append("switched shunts stay at their initial admittance")
+    shunts = raw.single("switched shunt")
+    return [shunt for shunt in shunts if not status or shunt.number(status, 1)], initial
 
 
 def _branches(draft: Draft, raw: Raw) -> None:

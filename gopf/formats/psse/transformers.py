@@ -1,10 +1,12 @@
 """Transformers, whose ratios, impedances and magnetizing admittance each come in several units."""
 
 import math
+from functools import partial
 
 from gopf.errors import CaseError
 from gopf.formats.draft import Draft
 from gopf.formats.matpower.extensions import SWITCH_REACTANCE
+from gopf.formats.psse.controls import add_winding_range, correction_table_field
 from gopf.formats.psse.records import Raw, Record
 from gopf.tables.columns import Bus, BusType
 
@@ -32,6 +34,9 @@ def add_transformers(draft: Draft, raw: Raw) -> None:
             z = _impedance(head, impedances, 0, raw.base_mva) * taps[1] ** 2
             buses = ends[0][Bus.BUS_I], ends[1][Bus.BUS_I]
             _add_winding(draft, head, windings[0], buses, z, taps[0] / taps[1], status != 0)
+            add_winding_range(
+                draft, raw, windings[0], partial(_tap, head, windings[0], ends[0], taps[1])
+            )
             continue
         star += 1
         draft.add(
@@ -53,10 +58,11 @@ def add_transformers(draft: Draft, raw: Raw) -> None:
             z = z if abs(z) >= SWITCH_REACTANCE else SWITCH_REACTANCE * 1j
             is_on = status != 0 and _OPEN_WINDING.get(int(status)) != k
             _add_winding(draft, head, winding, (ends[k][Bus.BUS_I], star), z, taps[k], is_on)
+            add_winding_range(draft, raw, winding, partial(_tap, head, winding, ends[k], 1.0))
 
 
 def has_correction_tables(raw: Raw) -> bool:
-    index = {34: 22, 35: 23}.get(raw.revision, 13)
+    index = correction_table_field(raw)
     transformers = raw.sections.get("transformer", ())
     return any(winding.number(index, 0) for lines in transformers for winding in lines[2:])
 
@@ -96,14 +102,22 @@ def _of_bus_voltage(kilovolts: float, winding: Record, bus: list[float]) -> floa
     return kilovolts / bus[Bus.BASE_KV] if kilovolts else 1.0
 
 
-def _ratio(head: Record, winding: Record, bus: list[float]) -> float:
+def _tap(head: Record, winding: Record, bus: list[float], other: float, windv: float) -> float:
+    """If the winding had this `WINDV`, beside the `other` winding's ratio."""
+    return _unchecked_ratio(head, winding, bus, windv) / other
+
+
+def _unchecked_ratio(head: Record, winding: Record, bus: list[float], windv: float) -> float:
     """`WINDV` is in pu of the bus's base (CW 1), in kV (2), or in pu of `NOMV` (3)."""
     code = head.number(4, 1)
     if code == 2:
-        ratio = _of_bus_voltage(winding.number(0, 0), winding, bus)
-    else:
-        nominal = _of_bus_voltage(winding.number(1, 0), winding, bus) if code == 3 else 1.0
-        ratio = (winding.number(0, 1) or 1.0) * nominal  # MATPOWER writes 0 for 1.
+        return _of_bus_voltage(windv, winding, bus)
+    nominal = _of_bus_voltage(winding.number(1, 0), winding, bus) if code == 3 else 1.0
+    return (windv or 1.0) * nominal  # MATPOWER writes 0 for 1.
+
+
+def _ratio(head: Record, winding: Record, bus: list[float]) -> float:
+    ratio = _unchecked_ratio(head, winding, bus, winding.number(0, 0))
     if not 1e-6 < ratio < 1e6:
         raise CaseError(f"{winding.place}: a winding's ratio is {ratio:g} pu")
     return ratio

@@ -7,11 +7,12 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from gopf.arrays import Floats, Ints, Mask
+from gopf.boxes import Box
 from gopf.conic import Affine, Cone, ConicProgram, RowBlock, safe_bound
 from gopf.conic.backends import Attempt, load_backend
 from gopf.conic.program import SEMIDEFINITE
+from gopf.network import Network, OperatingPoint
 from gopf.relaxations import Model, Relaxation, formulate
-from gopf.research.sampling import Sample
 
 TOLERANCE = 1e-9
 """The violation that is put down to rounding, as a share of the size of a constraint's terms."""
@@ -33,9 +34,14 @@ class Undecided(Exception):
     """The solver neither found values for the auxiliary variables nor proved there are none."""
 
 
-def find_violation(relaxation: Relaxation, sample: Sample) -> Violation | None:
+def find_violation(
+    relaxation: Relaxation,
+    network: Network,
+    box: Box,
+    point: OperatingPoint,
+    tolerance: float = TOLERANCE,
+) -> Violation | None:
     """Fixes the physical variables at the point, and leaves the others free in their ranges."""
-    network, box, point = sample
 
     def cost_at_most_true(model: Model) -> None:
         model.nonnegative("cost", point.cost(network) - model.cost)
@@ -44,9 +50,11 @@ def find_violation(relaxation: Relaxation, sample: Sample) -> Violation | None:
     quantities, values = model.true_values(point)
     x, is_fixed = _solve_for(program, quantities, values)
     mismatch = np.abs(quantities.value(x) - values) / (1 + np.abs(values))
-    if mismatch.max() > TOLERANCE:
+    if mismatch.max() > tolerance:
         return Violation(("physical quantities",), float(mismatch.max()))
-    return _outside_ranges(model, program, x, is_fixed) or _outside_cones(program, x, is_fixed)
+    return _outside_ranges(model, program, x, is_fixed, tolerance) or _outside_cones(
+        program, x, is_fixed, tolerance
+    )
 
 
 def _solve_for(program: ConicProgram, quantities: Affine, values: Floats) -> tuple[Floats, Mask]:
@@ -66,18 +74,20 @@ def _solve_for(program: ConicProgram, quantities: Affine, values: Floats) -> tup
 
 
 def _outside_ranges(
-    model: Model, program: ConicProgram, x: Floats, is_fixed: Mask
+    model: Model, program: ConicProgram, x: Floats, is_fixed: Mask, tolerance: float
 ) -> Violation | None:
     """Safe bounds rely on every declared range, whether or not it is imposed."""
     excess = np.where(is_fixed, np.maximum(program.lower - x, x - program.upper), 0.0)
     excess = np.maximum(excess, program.lower - program.upper) / (1 + np.abs(x))
-    if excess.max() <= TOLERANCE:
+    if excess.max() <= tolerance:
         return None
     names, lengths = zip(*model.variable_blocks, strict=True)
     return Violation((f"range of {np.repeat(names, lengths)[excess.argmax()]}",), excess.max())
 
 
-def _outside_cones(program: ConicProgram, x: Floats, is_fixed: Mask) -> Violation | None:
+def _outside_cones(
+    program: ConicProgram, x: Floats, is_fixed: Mask, tolerance: float
+) -> Violation | None:
     scale = 1 / _cone_sizes(program, x)[program.cone_of_row]
     slack = scale * (program.b - program.a @ x)
     free = (sparse.diags_array(scale) @ program.a).tocsc()[:, ~is_fixed].tocsr()
@@ -85,7 +95,7 @@ def _outside_cones(program: ConicProgram, x: Floats, is_fixed: Mask) -> Violatio
     names = np.repeat([b.name for b in program.blocks], [b.cones for b in program.blocks])
 
     excess = np.where(is_open, 0.0, _excess(program, slack))
-    if excess.max() > TOLERANCE:
+    if excess.max() > tolerance:
         return Violation((str(names[excess.argmax()]),), float(excess.max()))
     if not is_open.any():
         return None
@@ -96,10 +106,10 @@ def _outside_cones(program: ConicProgram, x: Floats, is_fixed: Mask) -> Violatio
         if answer is None:
             continue
         # Only a safe bound accuses, so an inaccurate solve raises no false alarm.
-        if (least := safe_bound(elastic, answer.dual)) > TOLERANCE:
+        if (least := safe_bound(elastic, answer.dual)) > tolerance:
             return Violation(_blamed(names[program.cone_of_row[rows]], answer.dual), least)
         witness = np.clip(answer.x, elastic.lower, elastic.upper)[:-1]
-        if _excess(program, slack - free @ witness).max() <= _SOLVER_TOLERANCE:
+        if _excess(program, slack - free @ witness).max() <= max(_SOLVER_TOLERANCE, tolerance):
             return None
     raise Undecided
 
