@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gopf.cases import Case
     from gopf.formats import read_case
     from gopf.report.result import Result
+    from gopf.scenarios.running import batch
     from gopf.search.events import Event
 
 __version__ = "0.1.0"
@@ -29,6 +30,7 @@ __all__ = [
     "InternalError",
     "Options",
     "Result",
+    "batch",
     "bound",
     "check",
     "read_case",
@@ -41,6 +43,7 @@ _HOMES = {
     "Case": "cases",
     "Event": "search.events",
     "Result": "report.result",
+    "batch": "scenarios.running",
     "bound": "api.bounding",
     "check": "api.checking",
     "read_case": "formats",

@@ -22,8 +22,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from gopf.boxes.devices import with_inner_limits
 from gopf.matpower import read_case
 from gopf.network import Network
+from gopf.problem import Quantity
 
 Term = Any
 """A solver's variable, expression or constraint. Both solvers build them with Python operators."""
@@ -54,6 +56,8 @@ class Outcome(NamedTuple):
 class Peer(Protocol):
     def variable(self, lower: float = -math.inf, upper: float = math.inf) -> Term: ...
 
+    def binary(self) -> Term: ...
+
     def add(self, constraint: Term) -> None: ...
 
     def minimize(self, linear: Term, squares: list[Term], limits: Limits) -> Outcome:
@@ -69,6 +73,9 @@ class Scip:
 
     def variable(self, lower: float = -math.inf, upper: float = math.inf) -> Term:
         return self._model.addVar(lb=float(lower), ub=float(upper))
+
+    def binary(self) -> Term:
+        return self._model.addVar(vtype="B")
 
     def add(self, constraint: Term) -> None:
         self._model.addCons(constraint)
@@ -105,6 +112,9 @@ class Gurobi:
 
     def variable(self, lower: float = -math.inf, upper: float = math.inf) -> Term:
         return self._model.addVar(lb=float(lower), ub=float(upper))
+
+    def binary(self) -> Term:
+        return self._model.addVar(vtype="B")
 
     def add(self, constraint: Term) -> None:
         self._model.addConstr(constraint)
@@ -155,9 +165,12 @@ class Power(NamedTuple):
 
 
 def solve(peer: Peer, network: Network, limits: Limits) -> Outcome:
+    network = with_inner_limits(network)
     voltages = [voltage(peer, network, bus) for bus in range(len(network.buses))]
     products = [product(peer, network, voltages, pair) for pair in range(len(network.pairs))]
     generation = dispatch(peer, network)
+    add_rows(peer, network, voltages, generation)
+    add_steps(peer, network, voltages)
     balance(peer, network, voltages, generation, flows(peer, network, voltages, products))
     return peer.minimize(*cost(peer, network, generation), limits)
 
@@ -246,17 +259,42 @@ def limited(peer: Peer, flow: Power, rate: float) -> Power:
 
 
 def dispatch(peer: Peer, network: Network) -> list[Power]:
-    """Each generator's output, with `p_weight pg + q_weight qg <= limit` or `== limit`."""
-    generators, couplings = network.generators, network.couplings
+    generators = network.generators
     active = map(peer.variable, generators.pg_min, generators.pg_max)
     reactive = map(peer.variable, generators.qg_min, generators.qg_max)
-    generation = list(map(Power, active, reactive))
-    for row, generator in enumerate(couplings.generator):
-        p, q = generation[generator]
-        total = float(couplings.p_weight[row]) * p + float(couplings.q_weight[row]) * q
-        limit = float(couplings.limit[row])
-        peer.add(total == limit if couplings.is_equality[row] else total <= limit)
-    return generation
+    return list(map(Power, active, reactive))
+
+
+def add_rows(
+    peer: Peer, network: Network, voltages: list[Voltage], generation: list[Power]
+) -> None:
+    """Those on outputs and squared voltages, which is all that PGLib's cases and controls have."""
+    rows = network.all_rows
+    known = {Quantity.W: [v.w for v in voltages]}
+    known |= {Quantity.PG: [g.p for g in generation], Quantity.QG: [g.q for g in generation]}
+    totals: list[Term] = rows.constant.tolist()
+    for quantity, *columns in rows.terms:
+        for element, weight, row in zip(*(column.tolist() for column in columns), strict=True):
+            totals[row] = totals[row] + weight * known[quantity][element]
+    for total, lower, upper in zip(totals, rows.lower, rows.upper, strict=True):
+        peer.add(total == peer.variable(lower, upper))
+
+
+def add_steps(peer: Peer, network: Network, voltages: list[Voltage]) -> None:
+    """`w_bus = ratio w_inner` for one of the steps, by a copy of `w_inner` for each of them."""
+    regulators = network.regulators
+    for k in np.flatnonzero(regulators.is_stepped):
+        steps, inner = np.unique(regulators.steps[k]).tolist(), regulators.inner[k]
+        least, most = (float(v[inner]) ** 2 for v in (network.buses.vm_min, network.buses.vm_max))
+        chosen, copies = [peer.binary() for _ in steps], [peer.variable(0, most) for _ in steps]
+        for is_chosen, copy in zip(chosen, copies, strict=True):
+            peer.add(copy <= most * is_chosen)
+            peer.add(copy >= least * is_chosen)
+        peer.add(sum(chosen) == 1)
+        peer.add(sum(copies) == voltages[inner].w)
+        peer.add(
+            sum(s * c for s, c in zip(steps, copies, strict=True)) == voltages[regulators.bus[k]].w
+        )
 
 
 def balance(
@@ -314,13 +352,15 @@ def main() -> None:
     parser.add_argument("--gap", type=float, default=1e-4, help="relative gap at which to stop")
     parser.add_argument("--time-limit", type=float, default=60, help="seconds in the solver")
     parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument("--controls", default="fixed", help="of the taps and the shunts")
     arguments = parser.parse_args()
     limits = Limits(arguments.gap, arguments.time_limit, arguments.threads)
 
     with stdout_to_stderr():
         peer = PEERS[arguments.peer]()
         began = time.perf_counter()
-        outcome = solve(peer, read_case(arguments.case).network, limits)
+        case = read_case(arguments.case, taps=arguments.controls, shunts=arguments.controls)
+        outcome = solve(peer, case.network, limits)
     seconds = time.perf_counter() - began
     print(json.dumps(outcome._asdict() | {"gap": outcome.gap, "seconds": seconds}))
 

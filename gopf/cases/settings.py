@@ -57,7 +57,7 @@ def settings_in(case: Case, solved: Tables | None = None) -> tuple[list[Floats],
 
 
 def completed(case: Case, point: OperatingPoint, values: Sequence[Floats]) -> OperatingPoint:
-    """The whole point, from its part at the case's own buses and generators and from the settings."""
+    """The whole point, from its part at the case's own buses and generators, and the settings."""
     if not case.settings:
         return point
     network = case.network

@@ -9,7 +9,7 @@ import math
 import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
@@ -117,6 +117,12 @@ class CertificateWriter(JournalWriter):
                 end += self._stream.write(data)
         self._stream.truncate(end)
         self._stream.seek(end)
+
+
+def journal_bytes(proof: Iterable[Step]) -> bytes:
+    """A whole proof, as its file holds it."""
+    body = b"".join(_FRAME.pack(len(data), zlib.crc32(data)) + data for data in map(encode, proof))
+    return _HEADER.pack(_MAGIC, FORMAT_VERSION, _HEADER.size + len(body)) + body
 
 
 def is_journal(path: StrPath) -> bool:

@@ -11,14 +11,14 @@ from typing import NoReturn
 
 import gopf
 from gopf import memory
-from gopf.cli import bench, bound, check, plot, solve, verify
+from gopf.cli import batch, bench, bound, check, plot, solve, verify
 from gopf.cli.common import ExitCode
 from gopf.errors import InputError
 from gopf.files import cannot_write
 from gopf.report.text import printable
 from gopf.threads import ONE_THREAD, collect_rarely
 
-_COMMANDS = solve, check, bound, verify, bench, plot
+_COMMANDS = solve, batch, check, bound, verify, bench, plot
 
 
 class _Parser(argparse.ArgumentParser):

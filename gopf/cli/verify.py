@@ -1,13 +1,16 @@
-"""check a certificate against a case, without any solver"""
+"""check a certificate against a case, or the folder of a batch, without any solver"""
 
 import argparse
 import json
+import os
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import gopf
+from gopf.cli.batch import in_words
 from gopf.cli.common import ExitCode, add_case, add_json
+from gopf.errors import InputError
 from gopf.gaps import relative_gap
 from gopf.report.text import caveat, listed, percent, printable, under
 
@@ -19,7 +22,8 @@ _MOST_VIOLATIONS = 10
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_case(parser)
-    parser.add_argument("proof", metavar="CERTIFICATE", help="a certificate or a checkpoint")
+    text = "a certificate or a checkpoint; without it, CASE is the folder of a batch"
+    parser.add_argument("proof", metavar="CERTIFICATE", nargs="?", help=text)
     text = "also check this solved case or result, and measure the gap from its cost"
     parser.add_argument("--solution", metavar="FILE", help=text)
     text = "exit with 3 unless the proof shows a gap this small"
@@ -34,6 +38,8 @@ def add_tolerance(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.proof is None:
+        return _run_on_folder(arguments)
     asked = {name: getattr(arguments, name) for name in ("solution", "gap", "tolerance")}
     verdict = gopf.verify(arguments.case, arguments.proof, **asked)
     if arguments.json:
@@ -45,6 +51,39 @@ def run(arguments: argparse.Namespace) -> int:
     if verdict.solution is not None and not verdict.solution["feasible"]:
         return ExitCode.VIOLATED
     return ExitCode.GAP_OPEN if verdict.gap_reached is False else ExitCode.SUCCESS
+
+
+def _run_on_folder(arguments: argparse.Namespace) -> int:
+    if not os.path.isdir(arguments.case):
+        raise InputError(
+            f"{arguments.case}: it is not the folder of a batch, so a CERTIFICATE is required"
+        )
+    if arguments.solution is not None:
+        raise InputError(
+            "--solution is for one certificate; a folder has its solutions in its tables"
+        )
+    from gopf.scenarios.verifying import verify_folder
+
+    verdict = verify_folder(arguments.case)
+    if arguments.json:
+        print(json.dumps({"format_version": 1, **asdict(verdict)}, allow_nan=False))
+    elif verdict.holds:
+        holds = f"Every proof holds, and the tables agree with them: {in_words(verdict.counts) or 'no scenarios'}"
+        print(
+            f"{holds}{caveat(verdict.not_modelled)}.\nThe largest gap is {percent(verdict.largest_gap)}."
+        )
+    else:
+        faults = [f"{name}: {fault}" for name, fault in verdict.failures.items()]
+        print(f"The folder does not hold, in {len(faults)} place{'s' * (len(faults) > 1)}:")
+        print(
+            *(f"  {printable(line)}" for _, line in listed("", faults, _MOST_VIOLATIONS)), sep="\n"
+        )
+    if not verdict.holds:
+        return ExitCode.FAILURE
+    is_wide = arguments.gap is not None and (
+        "unknown" in verdict.counts or (verdict.largest_gap or 0.0) > arguments.gap
+    )
+    return ExitCode.GAP_OPEN if is_wide else ExitCode.SUCCESS
 
 
 def _lines(verdict: "Verdict", wanted: float | None) -> Iterator[str]:

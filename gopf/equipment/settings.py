@@ -45,7 +45,7 @@ class Ranges(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Settings(ABC):
-    """One number for each of some `rows` of a `table`, which count from 0. A result has it as `key`.
+    """One number for each of some `rows` of a `table`, counted from 0. A result has it as `key`.
 
     An error in one of them drives about `weight` times as much power, in per unit.
     """

@@ -53,6 +53,13 @@ OPTIONS: dict[str, str | int | float] = {
     "acceptable_iter": 3,
     "check_derivatives_for_naninf": "yes",  # MUMPS may crash on them.
 }
+_NEAR: dict[str, str | int | float] = {
+    "max_iter": 40,
+    "mu_strategy": "monotone",
+    "mu_init": 1e-6,
+    "bound_mult_init_method": "mu-based",
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-7),
+}
 
 
 def never() -> bool:
@@ -91,14 +98,20 @@ class LocalSolver:
         should_stop: Callable[[], bool] = never,
         max_iterations: int = MAX_ITERATIONS,
         max_restoring: int = MAX_ITERATIONS,
+        is_near: bool = False,
     ) -> OperatingPoint | None:
         """The point where Ipopt ends, however it ends, if that passes the AC check.
 
         `should_stop` is polled once an iteration. Prices are exact only if Ipopt converged.
         It gives up after `max_restoring` iterations in a row that only seek feasibility.
+        With `is_near` it stays close to the start, which is quick if that is almost optimal.
         """
         is_over = False
-        budget = {"max_iter": int(max_iterations), "max_resto_iter": int(max_restoring)}
+        budget: dict[str, str | int | float] = {
+            "max_iter": int(max_iterations),
+            "max_resto_iter": int(max_restoring),
+        }
+        budget |= _NEAR if is_near else {}
         brief = budget | {"max_resto_iter": min(int(max_restoring), _RESTORING_IN_DIVES)}
         with np.errstate(all="ignore"), deferred_interrupts() as interrupted:
 

@@ -66,9 +66,8 @@ class _Stepping:
             is_next = is_held | np.isin(np.arange(len(is_held)), chosen)
             found = self.held(settings, is_next, point)
             if found is None and count == 1:
-                if (
-                    found := self.held(self._moved(settings, chosen, settings), is_next, point)
-                ) is None:
+                found = self.held(self._moved(settings, chosen, settings), is_next, point)
+                if found is None:
                     return point, int(chosen[0])
             if found is None:
                 size = max(count // 3, 1)

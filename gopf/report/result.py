@@ -77,7 +77,7 @@ def result_of(case: Case, context: Context, termination: str, diagnosis: Diagnos
         root_bound=root_bound if root_bound is None else min(root_bound, claim.bound),
         nodes=context.nodes,
         seconds=context.limits.seconds,
-        max_violation=None if point is None else _violation(case, point),
+        max_violation=None if point is None else checked_violation(case, point),
         warnings=[*case.warnings, *_troubles(context, termination, diagnosis)],
         write_errors=list(context.ledger.write_errors),
         case={"name": case.name, "sha256": network.digest},
@@ -95,7 +95,7 @@ def result_of(case: Case, context: Context, termination: str, diagnosis: Diagnos
     )
 
 
-def _violation(case: Case, point: OperatingPoint) -> float:
+def checked_violation(case: Case, point: OperatingPoint) -> float:
     """Also with the settings fixed in the tables, which catches a fault in a device's rows."""
     worst = max_violation(case.network, point)
     if not case.settings:

@@ -36,7 +36,7 @@ def root_scaling(
     starts: list[tuple[Callable[[Network], OperatingPoint], str]]
     starts = [(flat_start, "flat"), (file_start, "file")]
     starts += [(partial(random_start, rng=rng), "random")] * _RANDOM_STARTS
-    for start, origin in starts if _is_too_open(network) else ():
+    for start, origin in starts if is_too_open(network) else ():
         if should_stop():
             break
         if point := LocalTask(start(network), origin).run(space, None, should_stop):
@@ -48,7 +48,7 @@ def root_scaling(
     return network.scaling, None
 
 
-def _is_too_open(network: Network) -> bool:
+def is_too_open(network: Network) -> bool:
     has_switches = network.scaling.switches(network).any()
     is_plausible = (network.buses.vm_max <= PLAUSIBLE_VOLTAGE).all()
     if is_plausible and not has_switches and not _trades_widely(network, output_limits(network)):

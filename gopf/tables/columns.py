@@ -82,7 +82,7 @@ class UserEntry(IntEnum):
 
 
 class Expression(IntEnum):
-    """Its value `y` is `CONSTANT` plus its terms, and adds `LINEAR y + QUADRATIC y^2` to the cost."""
+    """Its value `y` is `CONSTANT` plus its terms, and costs `LINEAR y + QUADRATIC y^2`."""
 
     LOWER, UPPER, CONSTANT, LINEAR, QUADRATIC = range(5)
 

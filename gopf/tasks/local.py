@@ -32,12 +32,14 @@ class LocalTask:
     start: OperatingPoint
     origin: str
     effort: Effort = FULL_EFFORT
+    is_near: bool = False
+    """Whether the start is probably an optimum already, as that of an exact relaxation is."""
     needs: None = None
     is_long = False
 
     def run(self, space: Workspace, _: object, should_stop: ShouldStop) -> OperatingPoint | None:
         with _IPOPT:
-            found = space.local_solver.solve(self.start, should_stop, *self.effort)
+            found = space.local_solver.solve(self.start, should_stop, *self.effort, self.is_near)
         if self.origin != "given" or max_violation(space.network, self.start) > _SURELY_FEASIBLE:
             return found
         # Ipopt may leave a good point for a worse one. Its own has the better prices.

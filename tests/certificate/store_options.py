@@ -26,17 +26,18 @@ MODELS = {
     "current": {"flow_limit": "current", "dc_lines": True},
     "active": {"flow_limit": "active"},
     "generation": {"objective": "generation", "dc_lines": True},
+    "steps": {"taps": "discrete", "shifts": "discrete", "shunts": "discrete", "interfaces": True},
+    "ranges": {"taps": "continuous", "shunts": "continuous", "shed": 70, "flow_limit": "current"},
+    "deviation": {"objective": "voltage-deviation", "shifts": "continuous"},
 }
 RUNS = [
-    ("equipment", "plain", "lrqc-sdp"),
-    ("equipment", "plain", "qc"),
+    ("controls", "steps", "soc"),
+    ("controls", "ranges", "lrqc-moments"),
+    ("controls", "deviation", "qc"),
+    ("equipment", "plain", "lrqc-moments"),
     ("equipment", "current", "lrqc-tight"),
-    ("equipment", "current", "rqc"),
     ("equipment", "active", "lrqc"),
-    ("equipment", "generation", "soc"),
     ("stiff", "plain", "lrqc-tight"),
-    ("stiff", "current", "soc"),
-    ("stiff", "active", "lrqc-sdp"),
 ]
 
 
@@ -67,6 +68,11 @@ def rows_of_each_family(case, certificate):
     for step in proof:
         if isinstance(step, steps.Split | steps.Close):
             break
+        if (
+            isinstance(step, steps.Tightening | steps.Propagation)
+            and tree.leaves[0].box.narrowed(step.coordinates, step.lower, step.upper).is_empty
+        ):
+            break
         tree.apply(step)
         marks.append(step)
     yield marks[0]
@@ -80,7 +86,8 @@ def rows_of_each_family(case, certificate):
             _, program = formulate(network, box, recipe)
             dual = weighing_every_row(program, claim.objective, random)
             yield steps.MarkedBound(0, number, dual, safe_bound(program, dual), slot)
-    yield tree.claim()
+    tree.apply(restart := steps.Restart(tree.next_node))
+    yield from (restart, tree.claim())
 
 
 def main():

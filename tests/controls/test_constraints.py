@@ -155,14 +155,17 @@ def test_every_form_of_a_gives_the_same_rows(form, tmp_path, monkeypatch):
     elif form == "mat":
         io.savemat(path := path.with_suffix(".mat"), {"mpc": source})
     elif form == "octave":
-        text = "# Created by Octave\n# name: mpc\n# type: scalar struct\n# ndims: 2\n 1 1\n# length: 7\n"
+        text = "# Created by Octave\n# name: mpc\n# type: scalar struct\n"
+        text += "# ndims: 2\n 1 1\n# length: 7\n"
         for name in "baseMVA", "bus", "gen", "branch", "gencost", "u":
             values = np.atleast_2d(source[name])
-            text += f"# name: {name}\n# type: matrix\n# rows: {len(values)}\n# columns: {values.shape[1]}\n"
+            text += f"# name: {name}\n# type: matrix\n"
+            text += "# rows: {}\n# columns: {}\n".format(*values.shape)
             text += "\n".join(" ".join(map(repr, row)) for row in values.tolist()) + "\n\n"
         path.write_text(
             text
-            + "# name: A\n# type: sparse matrix\n# nnz: 2\n# rows: 1\n# columns: 14\n1 11 0.9\n1 12 0.3\n"
+            + "# name: A\n# type: sparse matrix\n# nnz: 2\n"
+            + "# rows: 1\n# columns: 14\n1 11 0.9\n1 12 0.3\n"
         )
     rows = gopf.read_case(source if form == "scipy" else path).network.rows
     assert (rows.term_weight * rows.unit, rows.upper * rows.unit) == (

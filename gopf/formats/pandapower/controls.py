@@ -22,7 +22,7 @@ _MOST_POSITIONS = 1000
 
 
 class Changer(NamedTuple):
-    """At each of its `positions`, this `column` of a `row` of the branch table has these `values`."""
+    """At its `positions`, this `column` of a `row` of the branch table has these `values`."""
 
     element: Element
     row: int
@@ -39,7 +39,7 @@ class Changer(NamedTuple):
 
 
 class Bank(NamedTuple):
-    """The shunts at a `row` of the bus table. Each row of `steps` gives that bus one of `values`."""
+    """The shunts at a `row` of the bus table. Each row of `steps` gives it one of `values`."""
 
     indices: list[int]
     row: int
