@@ -14,7 +14,7 @@ _OWN = "output", "trace", "certificate", "checkpoint", "resume", "start"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Limits on time and nodes are for each scenario. Repeating a command does only what is missing."
+    parser.epilog = "Limits are for each scenario. Repeating a command does only what is missing."
     add_case(parser)
     source = parser.add_mutually_exclusive_group(required=True)
     text = "a CSV or Parquet file with the columns scenario, bus, pd and qd, in MW and MVAr"

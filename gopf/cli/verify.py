@@ -68,10 +68,9 @@ def _run_on_folder(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(json.dumps({"format_version": 1, **asdict(verdict)}, allow_nan=False))
     elif verdict.holds:
-        holds = f"Every proof holds, and the tables agree with them: {in_words(verdict.counts) or 'no scenarios'}"
-        print(
-            f"{holds}{caveat(verdict.not_modelled)}.\nThe largest gap is {percent(verdict.largest_gap)}."
-        )
+        counts = (in_words(verdict.counts) or "no scenarios") + caveat(verdict.not_modelled)
+        print(f"Every proof holds, and the tables agree with them: {counts}.")
+        print(f"The largest gap is {percent(verdict.largest_gap)}.")
     else:
         faults = [f"{name}: {fault}" for name, fault in verdict.failures.items()]
         print(f"The folder does not hold, in {len(faults)} place{'s' * (len(faults) > 1)}:")

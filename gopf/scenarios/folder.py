@@ -124,7 +124,7 @@ class Folder:
             stream.write(content)
 
     def known(self) -> dict[str, Known]:
-        known = {}
+        known: dict[str, Known] = {}
         for path in self._files("scenarios"):
             with reading(path):
                 columns = parquet.ParquetFile(path).read(["scenario", *Known._fields]).to_pydict()

@@ -91,7 +91,7 @@ def read_loads(path: StrPath, base: Case) -> Loads:
 
 
 class _Numbers:
-    """A file has one decimal mark, and a comma that may stand between thousands is not guessed at."""
+    """A file has one decimal mark. A comma that may stand between thousands is not guessed at."""
 
     def __init__(self) -> None:
         self.has_decimal_commas = False

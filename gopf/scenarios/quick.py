@@ -92,6 +92,8 @@ class QuickSolver:
                 if point := LocalTask(start, "relaxed", is_near=True).run(space, None, should_stop):
                     record(steps.Incumbent(point))
                     self._learn(network, point)
+        if tree.bound == np.inf and options.explain == "on":
+            return None
         gap = tree.objective - tree.bound
         if tree.bound < np.inf and not 0 <= gap <= options.tolerance(tree.objective) < np.inf:
             return None

@@ -53,7 +53,7 @@ def is_closed(status: str) -> bool:
 
 def rows_of(solved: Sequence[Solved], options: Options) -> Rows:
     limits = {name: options.to_dict()[name] for name in ("time_limit", "node_limit")}
-    verdicts, details = [], defaultdict(list)
+    verdicts, details = [], defaultdict[str, list[dict[str, Any]]](list)
     for scenario, case, verdict, solution in solved:
         table, row = scenario.outage or (None, None)
         left_out = ", ".join(case.not_modelled) or None

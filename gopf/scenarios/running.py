@@ -77,7 +77,7 @@ def batch(
     limits hold for each scenario. `progress` is told the counts by status as they grow, and the
     number of scenarios if that is known.
 
-    What the folder `output` already holds is not done again. Without one, the tables stay in memory.
+    What the folder `output` already holds is not done again. Without one, tables stay in memory.
     """
     started = time.monotonic()
     options = replace(options or Options(explain="off"), **changes)
@@ -106,9 +106,8 @@ def batch(
                 "scenarios": source.identity,
             }
         )
-        driver = Driver(
-            base, source, replace(options, **dict.fromkeys(options.model)), folder, certificates
-        )
+        as_each_case_says: dict[str, Any] = dict.fromkeys(options.model)
+        driver = Driver(base, source, replace(options, **as_each_case_says), folder, certificates)
         try:
             driver.run(
                 lambda: interrupts.received,

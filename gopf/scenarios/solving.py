@@ -90,7 +90,7 @@ class QuickTask:
                     "bound": bound,
                     "gap": relative_gap(objective, bound, space.options.abs_gap),
                 }
-                solution = point and solution_of(case, point)
+                solution = None if point is None else solution_of(case, point)
                 verdict["seconds"] = time.monotonic() - started
                 solved.append(Solved(scenario, case, verdict, solution))
         return Finished(rows_of(solved, space.options), proofs, hard)

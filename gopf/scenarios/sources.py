@@ -21,7 +21,7 @@ from gopf.tables import number
 
 @dataclass(frozen=True)
 class Source:
-    """Calling it gives the scenarios. `identity` is what a folder must agree with to be extended."""
+    """Calling it gives the scenarios. A folder is only extended if `identity` agrees."""
 
     identity: dict[str, Any]
     count: int | None
@@ -43,7 +43,7 @@ def source_of(base: Case, seed: int, spread: float | None, **given: Any) -> Sour
         raise InputError("sample and spread are given together")
     if kind == "sample":
         return _samples(base, value, spread, seed)
-    if kind == "loads" or isinstance(value, str | os.PathLike) and kind == "scenarios":
+    if kind == "loads" or (kind == "scenarios" and isinstance(value, str | os.PathLike)):
         loads = read_loads(value, base)
         return Source({"kind": "loads"}, len(loads.names), loads.scenarios, warnings=loads.warnings)
     return {"scale": _scaled, "outages": _outages, "scenarios": _cases}[kind](base, value)

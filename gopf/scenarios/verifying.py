@@ -200,7 +200,7 @@ class _Check:
             if (value is None) != (row[key] is None) or not np.isclose(
                 value or 0, row[key] or 0, _DIGITS, _DIGITS
             ):
-                return f"its {key} is {row[key]} in the table, but {value} by its proof and its dispatch"
+                return f"its {key} is {row[key]} in the table, but is shown to be {value}"
         is_optimal = (
             cost is not None
             and found.bound is not None

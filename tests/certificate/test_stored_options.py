@@ -1,4 +1,4 @@
-"""The first release's proofs, for every relaxation, family and model option, still hold.
+"""Stored proofs of formats 2 and 3, for every relaxation, family and model option, hold.
 
 A `checkpoint` is a short search and a `certificate` a whole one. In `rows`, the duals weigh every
 row of every family, so the bounds also move with rows that do not bind.
@@ -41,13 +41,35 @@ BOUNDS = {
     "stiff.plain.format2.certificate": 3435.075006104644,
     "stiff.plain.format2.lrqc-tight.checkpoint": 3435.0736636187535,
     "stiff.plain.format2.rows": 3434.8145175640984,
+    "controls.deviation.format3.certificate": 0.0006689811644672798,
+    "controls.deviation.format3.qc.checkpoint": 0.0006645658108042423,
+    "controls.deviation.format3.rows": 0.0006398801933347261,
+    "controls.ranges.format3.certificate": 3077.184480105022,
+    "controls.ranges.format3.lrqc-moments.checkpoint": 3077.184388695441,
+    "controls.ranges.format3.rows": 3077.1843023598262,
+    "controls.steps.format3.certificate": 3499.535352065585,
+    "controls.steps.format3.rows": 3498.706805230506,
+    "controls.steps.format3.soc.checkpoint": 3499.0821611998426,
+    "equipment.active.format3.certificate": 4845.615258467988,
+    "equipment.active.format3.lrqc.checkpoint": 4829.183977418655,
+    "equipment.active.format3.rows": 4794.634549321131,
+    "equipment.current.format3.certificate": 4602.128507005076,
+    "equipment.current.format3.lrqc-tight.checkpoint": 4597.017349358463,
+    "equipment.current.format3.rows": 4575.538937250119,
+    "equipment.plain.format3.certificate": 5007.497069002277,
+    "equipment.plain.format3.lrqc-moments.checkpoint": 5007.496832175786,
+    "equipment.plain.format3.rows": 5007.496826749274,
+    "stiff.plain.format3.certificate": 3435.0750917868486,
+    "stiff.plain.format3.lrqc-tight.checkpoint": 3435.069708549069,
+    "stiff.plain.format3.rows": 3434.800394036939,
 }
-RELAXATIONS = {"soc", "qc", "rqc", "lrqc", "lrqc-tight", "lrqc-sdp"}
+RELAXATIONS = {"soc", "qc", "rqc", "lrqc", "lrqc-tight", "lrqc-sdp", "lrqc-moments"}
 FAMILIES = """
     pair_cones semidefinite_blocks priced_currents angle_limits wide_angle_limits
     lifted_nonlinear_cuts reference_angles drop_cuts angle_links branch_losses current_limits
     branch_current_cuts voltage_squares helix_hull angle_intervals qc_envelopes rqc_envelopes
-    lrqc_envelopes
+    lrqc_envelopes switch_loops pair_moments limit_products limit_cones rating_moments star_moments
+    injection_moments priced_moments voltage_localizers
 """
 
 
@@ -67,7 +89,9 @@ class TwoSidedChecker(Checker):
         if (recipe := self.recipes[step.relaxation]).name in FAMILIES.split():
             _, program = self._formulate(step.relaxation, box, step.dual)
             (proved,) = program.lower_bounds(unpacked(step.dual)[None])
-            assert proved == pytest.approx(step.bound, rel=1e-8), recipe.name
+            # The search gives up more of a bound with moments, whose terms cancel.
+            room = 1e-8 if recipe.moments is None else 1e-4
+            assert proved == pytest.approx(step.bound, rel=room), recipe.name
 
 
 @pytest.mark.parametrize("name", named("certificate") + named("checkpoint"))
@@ -92,7 +116,7 @@ def test_a_stored_checkpoint_resumes_under_its_own_options(name, tmp_path):
     case, proof, seen = case_of(name), tmp_path / "proof", []
     options = {"workers": 1, "resume": STORED / name, "certificate": proof, "gap": 1e-6}
     result = gopf.solve(case, callback=seen.append, **options)
-    optimum = BOUNDS[f"{name.partition('.format2')[0]}.format2.certificate"]
+    optimum = BOUNDS[".".join([*name.split(".")[:3], "certificate"])]
     assert seen[0].bound == BOUNDS[name]
     assert result.status == "optimal"
     assert result.objective == pytest.approx(optimum, rel=1e-4)
@@ -105,7 +129,7 @@ def test_the_stored_proofs_use_every_released_relaxation_family_and_option():
         subject, *proof = read_journal(STORED / name)
         defined = {s.number: s.recipe for s in proof if isinstance(s, steps.Definition)}
         recipes += [defined[step.relaxation] for step in proof if isinstance(step, steps.Bound)]
-        options |= set(subject.options.values())
+        options |= subject.options.keys()
     assert {recipe.name for recipe in recipes} >= RELAXATIONS
     assert {family for recipe in recipes for family in recipe.families} == set(FAMILIES.split())
-    assert options == {"current", "active", "true", "generation"}
+    assert options == vars(ModelOptions()).keys()

@@ -1,7 +1,7 @@
 """Taps and shunts as decisions: on PGLib beside SCIP, and on random networks against enumeration.
 
-    python scripts/controls.py pglib RUNS.jsonl [--modes continuous discrete] [--cases ...]
-    python scripts/controls.py random [--first 0] [--count 200]
+    python scripts/control_benchmark.py pglib RUNS.jsonl [--modes continuous discrete] [--cases ...]
+    python scripts/control_benchmark.py random [--first 0] [--count 200]
 
 The first prints the table of docs/benchmarks.md; each run is added to RUNS.jsonl and is not
 repeated. The second prints each fault, and exits with 1 if there is one. Needs the `bench` extra.
