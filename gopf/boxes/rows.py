@@ -9,6 +9,8 @@ from gopf.problem import Quantity, Rows
 
 _ROUNDING = 1e-12
 """Each plain sum is widened by this share of the size of its terms."""
+_NOISE = 1e-9
+"""A smaller weight may be all rounding, as the sine of half a turn is, and narrows nothing."""
 
 
 def within_rows(rows: Rows, vm: Interval, output: Interval) -> tuple[Interval, Interval]:
@@ -35,8 +37,9 @@ def within_rows(rows: Rows, vm: Interval, output: Interval) -> tuple[Interval, I
         at_least = -_room(row, -weight * most, rows.constant - rows.lower)
         at_most, at_least = (exactly(end, like=lower) / weight for end in (at_most, at_least))
     low, high = np.full(len(lower), -np.inf), np.full(len(lower), np.inf)
-    np.fmax.at(low, place, nominal(lowest(np.where(rises, at_least, at_most))))
-    np.fmin.at(high, place, nominal(highest(np.where(rises, at_most, at_least))))
+    at = np.abs(nominal(weight)) > _NOISE
+    np.fmax.at(low, place[at], nominal(lowest(np.where(rises, at_least, at_most)))[at])
+    np.fmin.at(high, place[at], nominal(highest(np.where(rises, at_most, at_least)))[at])
 
     w = (np.maximum(end[buses : 2 * buses], 0.0) for end in (low, high))
     with np.errstate(all="ignore"):

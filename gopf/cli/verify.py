@@ -56,7 +56,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _run_on_folder(arguments: argparse.Namespace) -> int:
     if not os.path.isdir(arguments.case):
         raise InputError(
-            f"{arguments.case}: it is not the folder of a batch, so a CERTIFICATE is required"
+            f"{arguments.case}: it is not the folder of a batch, so give a CERTIFICATE"
+            " (see `gopf verify --help`)"
         )
     if arguments.solution is not None:
         raise InputError(

@@ -22,7 +22,8 @@ class StatedRows:
         self._constant, is_priced = rows.constant, np.isin(np.arange(len(rows)), rows.priced)
         self.lower, self.upper = np.where(is_priced, 0.0, [rows.lower, rows.upper])
         quantity, element = rows.term_quantity, rows.term_element
-        firsts = [part[0] for part in (at.va, at.vm, at.vm, at.pg, at.qg)] + [0] * 4
+        buses = len(at.vm)
+        firsts = [0, buses, buses, 2 * buses, 2 * buses + len(at.pg)] + [0] * 4
         terms = rows.term_row, np.array(firsts)[quantity] + element, rows.term_weight
 
         is_square, is_flow = quantity == Quantity.W, quantity >= Quantity.PF

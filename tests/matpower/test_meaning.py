@@ -49,7 +49,7 @@ def test_statements_after_the_tables_apply_in_order(tmp_path):
         ("mpc.bus(1, BUS_TYPE) = PV;", "bus row 1: made the reference"),
         ("mpc.bus = [mpc.bus ones(3, 5)];", "bus: columns past 17"),
         ("mpc.dcline = [1 2 1 ones(1, 14)];", "DC lines are ignored"),
-        ("mpc.storage = [1 2]; mpc.if.map = 1;", "ignored fields: 'storage', 'if'"),
+        ("mpc.storage = [1 2]; mpc.reserves.req = 1;", "ignored fields: 'storage', 'reserves'"),
     ],
 )
 def test_changes_that_leave_the_problem_alone(tmp_path, statements, warning):
@@ -252,7 +252,7 @@ def test_one_invalid_load_makes_all_of_them_plain_generators(tmp_path, first):
         (cost_row("1 0 0 3 0 0 1 10 2 19"), ":24: gencost row 2: the piecewise-linear cost is not"),
         (cost_row("1 0 0 3 0 0 1 10 1 20"), ":24: gencost row 2: the outputs of a piecewise"),
         (cost_row("1 0 0 1 0 0 1 10 2 20"), ":24: gencost row 2: a piecewise-linear cost needs"),
-        ("mpc.A = sparse(1, 2, 1, 1, 10);", ": user constraints ('A')"),
+        ("mpc.A = sparse(1, 2, 1, 1, 10);", ": 'A' has neither 'l' nor 'u'"),
         ("mpc.N = [1 0];", ": user costs ('N')"),
         ("mpc.user_constraints.nle = {'f'};", ": user constraints ('user_constraints')"),
     ],

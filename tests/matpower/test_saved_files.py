@@ -51,9 +51,9 @@ def test_octave_text(tmp_path):
     assert case.warnings == (f"ignored fields: {', '.join(map(repr, OTHERS))}",)
 
 
-def test_octave_text_with_user_constraints_is_refused(tmp_path):
+def test_octave_text_with_user_rows_that_lack_limits_is_refused(tmp_path):
     rows = b"sparse matrix\n# nnz: 1\n# rows: 1\n# columns: 10\n1 1 1\n"
-    assert "user constraints" in refusal(read, tmp_path, as_octave_text(A=rows), "small.mat")
+    assert "neither 'l' nor 'u'" in refusal(read, tmp_path, as_octave_text(A=rows), "small.mat")
 
 
 def test_octave_text_cut_anywhere_is_refused(tmp_path):

@@ -140,7 +140,7 @@ def test_mat_file_of_version_1_holds_separate_variables(tmp_path):
 
 def test_mat_file_refusals(tmp_path):
     constrained = as_dict() | {"A": scipy.sparse.csc_array(np.ones((1, 10)))}
-    assert "user constraints" in refusal(read, tmp_path, as_mat({"mpc": constrained}), "a.mat")
+    assert "neither 'l' nor 'u'" in refusal(read, tmp_path, as_mat({"mpc": constrained}), "a.mat")
     assert "cut short" in refusal(read, tmp_path, as_mat({"mpc": as_dict()})[:-9], "a.mat")
     old = io.BytesIO()
     scipy.io.savemat(old, {"bus": np.ones((2, 13))}, format="4")

@@ -140,7 +140,9 @@ def test_one_solve_closes_what_stars_leave_open_whatever_the_centre(case):
         assert 0 <= root.gap(root.recipe(centre=centre)) < 1e-5
 
 
-@pytest.mark.parametrize(("case", "kind"), [("case5_pjm", Kind.VM), ("case30_as__sad", Kind.ANGLE)])
+@pytest.mark.parametrize(
+    ("case", "kind"), [("case5_pjm", Kind.VM), ("case24_ieee_rts__sad", Kind.ANGLE)]
+)
 def test_the_worth_of_an_end_foretells_the_rise_of_the_bound(case, kind):
     root = Root(case)
     recipe = root.recipe(("pair_moments", "limit_products", "limit_cones"))
