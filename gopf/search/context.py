@@ -58,7 +58,7 @@ class Context:
         """The relaxations in use, once the strategy's opening is over."""
         self._numbers: dict[int, tuple[int, Relaxation]] = {}
         self.nodes = 0
-        self.reserves_time = self.is_restarting = False
+        self.reserves_time = self.is_restarting = self.is_bounding_alone = False
         self._observe = observe
         self.scale = scale_of(self.network, self.tree.incumbent)
 
@@ -88,7 +88,7 @@ class Context:
     @property
     def free_threads(self) -> int:
         """For a task that starts now. During the opening, the idle workers' cores are its own."""
-        is_alone = not self.levels and self.options.scheduler is None
+        is_alone = (self.is_bounding_alone or not self.levels) and self.options.scheduler is None
         return max(self.scheduler.idle_slots, 1) if is_alone else 1
 
     def restart(self) -> int:

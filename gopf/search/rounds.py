@@ -6,7 +6,7 @@ import numpy as np
 
 from gopf.gaps import finite
 from gopf.relaxations import Probe
-from gopf.search.policy.probing import Progress, round_size, share_closed
+from gopf.search.policy.probing import Progress, are_too_dear, round_size, share_closed
 from gopf.search.policy.rules import Node
 from gopf.search.scheduler import Latch, Routine
 from gopf.search.state import NodeState
@@ -45,6 +45,8 @@ class Rounds:
             return
         if len(self._levels) > 1:
             yield from self._bound()
+        elif self._is_root and are_too_dear(self._levels[0], self._context.limits.seconds_left):
+            yield from self._strong.grow_alone()
         yield from self._stream(leads=self._is_root)
         yield self._others
         if not self._state.is_bounded:

@@ -30,12 +30,25 @@ class StrongBounds:
         self._box: Box | None = None
         self._pace = 1.0
         """What the last one took, as a multiple of its estimate. Only a time limit needs this."""
+        self._gain = 1.0
         self._is_over = self._has_missed = False
 
     def lead(self) -> Routine[None]:
         """Solve one after another for as long as they are due, in place of a worker's probes."""
         while (grows := self._next()) is not None:
             yield from self._bound(grows)
+
+    def grow_alone(self) -> Routine[None]:
+        """Solve ever stronger ones on all cores, for as long as they fit in the time left."""
+        context, state = self._context, self._state
+        context.is_bounding_alone = True
+        while (
+            state.goes_on and not self._is_over and context.strategy.next_seconds(self._situation())
+        ):
+            gap = context.tree.objective - state.leaf.bound
+            yield from self._bound(grows=True)
+            self._gain = 1 - (context.tree.objective - state.leaf.bound) / gap
+        context.is_bounding_alone = False
 
     def exhaust(self) -> Routine[bool]:
         """Once probes are spent: solve a stronger one, or the same on a newer box, if possible."""
@@ -76,6 +89,7 @@ class StrongBounds:
     def _situation(self) -> Situation:
         now = self._state.situation(self._point)
         now.seconds_left /= self._pace
+        now.is_alone, now.gain = self._context.is_bounding_alone, self._gain
         return now
 
     @property

@@ -8,7 +8,7 @@ from gopf.boxes import root_box
 from gopf.relaxations import Recipe
 from gopf.relaxations.blocks import choose_blocks
 from gopf.search.policy.branching import MostSensitive
-from gopf.search.policy.probing import CulpritsFirst, Gains, Progress, round_size
+from gopf.search.policy.probing import CulpritsFirst, Gains, Progress, are_too_dear, round_size
 from gopf.search.policy.rules import Node
 from gopf.search.policy.stars import Stars
 from gopf.search.policy.starts import StartingPoints
@@ -52,6 +52,12 @@ def test_a_round_takes_sensitive_ends_and_violated_coordinates():
 def test_a_coordinate_that_waits_gets_its_turn():
     rule, now = CulpritsFirst(), node({0: 1, 1: 9}, {})
     assert [rule.probes(now, 2)[0].coordinate for _ in range(6)] == [1, 1, 1, 1, 0, 1]
+
+
+def test_long_probes_are_only_begun_with_time_for_many():
+    slow, quick = Level(None, seconds=8.0, probe_share=0.25), Level(None, 1.0, 0.25)
+    assert [are_too_dear(slow, left) for left in (np.inf, 600, 100)] == [False, False, True]
+    assert not are_too_dear(quick, 1.0)
 
 
 def test_the_last_round_leaves_time_for_a_bound():

@@ -49,6 +49,8 @@ _FIRST_SECONDS, _FIRST_COST, _GROWTH, _LONGEST_MOMENTS = 2.5, 3.0, 2.2, 120.0
 Each later choice may take so many times as long as the last, up to so many seconds."""
 _LEAST_GROWTH, _LAST_CAUTION = 1.25, 1.3
 """A choice must be so much dearer than the last, and this multiple of it fit in the time left."""
+_POOR_GAIN = 0.07
+"""Without probes, moments that close less of the gap give way to stars, and those to moments."""
 _PROBES_TO_FIT = 60
 """Probes use no more stars than let this many of them run in the time left."""
 _NONE = np.zeros(0, int)
@@ -77,7 +79,7 @@ class Automatic:
         self._strong: Level | None = None
         self._joined = self._with_moments = _NONE
         """The buses with stars in the working relaxation, and with moments in the strong one."""
-        self._has_solved_blocks = self._is_fully_grown = False
+        self._has_solved_blocks = self._is_fully_grown = self._grows_stars = False
 
     @property
     def is_outdated(self) -> bool:
@@ -144,6 +146,8 @@ class Automatic:
             return seconds if _fits(self._blocks, now) else None
         first = max(_FIRST_SECONDS, _FIRST_COST * last.seconds)
         seconds = _GROWTH * last.seconds if self._strong else first
+        if now.is_alone and (1 + _GROWTH) * seconds > now.seconds_left:
+            seconds = math.inf  # one large solve gains more than two that are almost alike
         seconds = min(seconds, _LONGEST_MOMENTS, now.seconds_left / _LAST_CAUTION)
         return seconds if seconds >= _LEAST_GROWTH * last.seconds else None
 
@@ -152,6 +156,10 @@ class Automatic:
             return None
         if self._native is None:
             return self._stronger_on_clarabel(seconds, now)
+        if now.is_alone and now.gain < _POOR_GAIN:
+            self._grows_stars = not self._grows_stars
+        if self._grows_stars and now.is_alone and (level := self._with_more_stars(seconds, now)):
+            return level
         self._observe(now)
         last, kept = self._strong or self._working or self._blocks, self._with_moments
         adding = partial(self._with_blocks, now, self._cap, self._joined)
@@ -160,6 +168,14 @@ class Automatic:
         if len(buses) == len(kept):
             return None
         self._with_moments, self._strong = buses, level
+        return level
+
+    def _with_more_stars(self, seconds: float, now: Situation) -> Level | None:
+        """Where the gap is spread over many buses, their stars gain more than a few moments."""
+        joined, level = self._with_stars(seconds, now, _LAST_CAUTION)
+        if len(joined) <= len(self._joined):
+            return None
+        self._joined, self._with_moments, self._strong = joined, _NONE, level
         return level
 
     def _stronger_on_clarabel(self, seconds: float, now: Situation) -> Level | None:
@@ -208,10 +224,12 @@ class Automatic:
         if now.bus_violation is not None:
             self._stars.observe(now.bus_violation, now.star_worth)
 
-    def _with_stars(self, seconds: float, now: Situation) -> tuple[Ints, Level]:
+    def _with_stars(
+        self, seconds: float, now: Situation, caution: float = _CAUTION
+    ) -> tuple[Ints, Level]:
         assert self._blocks is not None
         self._observe(now)
-        budget = min(seconds, _LONGEST, now.seconds_left / _CAUTION)
+        budget = min(seconds, _LONGEST, now.seconds_left / caution)
         return self._stars.within(budget, self._blocks, partial(self._with_blocks, now, self._cap))
 
     def _with_blocks(

@@ -23,6 +23,8 @@ _ROUND, _LONG_ROUND, _TREE_ROUND, _SHORTEST_ROUND = 16, 24, 12, 4
 """Probes. Each number fills the native backend's lanes."""
 _CHEAP = 0.04
 """Seconds for a probe, below which the fixed work of a round matters."""
+_DEAR, _FEWEST = 1.2, 90
+"""Probes of more than so many seconds are only begun if a worker has time for so many."""
 _SENSITIVE_SHARE = 0.6
 """The share of a round that goes to the most sensitive ends."""
 _FADING = 0.95
@@ -33,6 +35,11 @@ _SPLIT_COST = 5
 """In bounds: its two children, and the work that it doubles."""
 _MOST_UNPROBED = 8
 """After so many nodes without a round, one is probed to see whether that pays again."""
+
+
+def are_too_dear(level: Level, seconds_left: float) -> bool:
+    """Whether so few probes fit in the time left that they would narrow next to nothing."""
+    return level.probe_seconds > _DEAR and _FEWEST * level.probe_seconds > seconds_left
 
 
 def round_size(level: Level, is_root: bool, is_cheap: bool, seconds_left: float) -> int:

@@ -30,6 +30,10 @@ class Situation:
     should_stop: Callable[[], bool] = lambda: False
     centre: OperatingPoint | None = None
     """The incumbent, or else a point near the last relaxed one."""
+    is_alone: bool = False
+    """Whether strong bounds have all the time, since too few probes would fit in it."""
+    gain: float = 1.0
+    """The share of the gap that the last stronger relaxation closed."""
 
 
 class Strategy(Protocol):
