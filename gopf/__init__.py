@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gopf.api.checking import check
     from gopf.api.solving import solve
     from gopf.api.verifying import verify
+    from gopf.bench.running import bench
     from gopf.cases import Case
     from gopf.formats import read_case
     from gopf.report.result import Result
@@ -31,6 +32,7 @@ __all__ = [
     "Options",
     "Result",
     "batch",
+    "bench",
     "bound",
     "check",
     "read_case",
@@ -53,8 +55,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "matpower":
-        return importlib.import_module("gopf.matpower")
+    if name in ("bench", "matpower"):
+        return importlib.import_module(f"gopf.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'gopf' has no attribute {name!r}")
     return getattr(importlib.import_module(f"gopf.{_HOMES[name]}"), name)

@@ -5,16 +5,19 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 from gopf.errors import InputError
+from gopf.settings import Settings
 from gopf.threads import usable_cores
 
 if TYPE_CHECKING:
     from gopf.files import StrPath
     from gopf.relaxations import Relaxation
+    from gopf.relaxations.solution import Separator
     from gopf.search.policy.rules import BranchingRule, NodeSelection, TighteningRule
 
 CHOICES = {
@@ -113,7 +116,7 @@ class Options:
     cuts: Sequence[Relaxation] = ()
     segments: int = 5
     tangents: int = 5
-    rotation: str | float = "volume"
+    rotation: str | float | Sequence[float] = "volume"
     backend: str = "auto"
     obbt: str = "tree"
     tightening: TighteningRule | None = None
@@ -135,13 +138,19 @@ class Options:
     shifts: str | None = None
     shunts: str | None = None
     shed: float | None = None
+    separators: Sequence[Separator] = ()
+    settings: Mapping[str, float | None] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if not (value is None and field.default is None) and (need := _need(field.name, value)):
-                raise InputError(f"{field.name.replace('_', '-')} must be {need}, not {value!r}")
+        if isinstance(self.rotation, list) or getattr(self.rotation, "ndim", 0) == 1:
+            object.__setattr__(self, "rotation", tuple(self.rotation))  # type: ignore[arg-type]
+        for option in fields(self):
+            name, value = option.name, getattr(self, option.name)
+            if not (value is None and option.default is None) and (need := _need(name, value)):
+                raise InputError(f"{name.replace('_', '-')} must be {need}, not {value!r}")
         object.__setattr__(self, "cuts", tuple(self.cuts))
+        object.__setattr__(self, "separators", tuple(self.separators))
+        object.__setattr__(self, "settings", self.tuning.changes() or None)
         if self.backend == "gurobi" and self.relaxation in ("lrqc-sdp", "lrqc-moments"):
             raise InputError(
                 f"backend gurobi has no semidefinite cones, which {self.relaxation} needs"
@@ -149,14 +158,22 @@ class Options:
         if self.certificate is not None and self.has_own_constraints:
             raise InputError("a certificate cannot hold a relaxation or cuts passed as objects")
 
+    @cached_property
+    def tuning(self) -> Settings:
+        """All settings: the defaults, with the changes in `settings`."""
+        return Settings.of(self.settings or {})
+
     @property
     def own_constraints(self) -> list[Relaxation]:
-        """The relaxation and the cuts that were passed as objects."""
-        return [part for part in (self.relaxation, *self.cuts) if not isinstance(part, str)]
+        """The relaxation and the cuts that are the user's own code."""
+        relaxation = self.relaxation
+        if isinstance(relaxation, str) or hasattr(relaxation, "recipe_for"):
+            return list(self.cuts)
+        return [relaxation, *self.cuts]
 
     @property
     def has_own_constraints(self) -> bool:
-        return bool(self.own_constraints)
+        return bool(self.own_constraints or self.separators)
 
     @property
     def model(self) -> dict[str, Any]:
@@ -173,12 +190,12 @@ class Options:
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON values; an object is given by its name."""
-        return {field.name: _plain(getattr(self, field.name)) for field in fields(self)}
+        return {field.name: plain(getattr(self, field.name)) for field in fields(self)}
 
 
 def _need(name: str, value: Any) -> str | None:
     """What the option has to be, if `value` is not that."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    is_number = _is_number(value)
     if name == "gap":
         return None if is_number and 0 <= value < 1 else "a fraction from 0 to below 1"
     if name in ("abs_gap", "shed"):
@@ -193,12 +210,15 @@ def _need(name: str, value: Any) -> str | None:
         )
     if name in ("dc_lines", "interfaces"):
         return None if isinstance(value, bool) else "True or False"
-    if name == "cuts":
+    if name == "settings":
+        return None if isinstance(value, Mapping) else "a dictionary of names and values"
+    if name in ("cuts", "separators"):
         fits = isinstance(value, Sequence) and all(callable(cut) for cut in value)
-        return None if fits else "a list of functions of the model"
+        return None if fits else "a list of functions" + " of the model" * (name == "cuts")
     if name in _PROTOCOLS and not isinstance(value, str) and hasattr(value, _PROTOCOLS[name]):
         return None
-    if name == "rotation" and is_number and math.isfinite(value):
+    angles = value if isinstance(value, tuple) and value else [value]
+    if name == "rotation" and all(_is_number(one) and math.isfinite(one) for one in angles):
         return None
     if name in CHOICES:
         degrees = " or degrees" if name == "rotation" else ""
@@ -210,9 +230,15 @@ def _need(name: str, value: Any) -> str | None:
     return None if isinstance(value, str | os.PathLike) and value != "" else "a path or address"
 
 
-def _plain(value: Any) -> Any:
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, dict) and all(_is_number(item) for item in value.values()):
+        return dict(value)
     if isinstance(value, tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Integral):

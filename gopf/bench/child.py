@@ -10,6 +10,7 @@ import gopf
 from gopf.conic.backends.choice import Backends
 from gopf.errors import InputError
 from gopf.report.trace import trace_line
+from gopf.search.policy.together import most_at_once
 from gopf.workers.launch import take_standard_input
 
 
@@ -26,7 +27,8 @@ def main() -> None:
 
     outcome: dict[str, Any]
     try:
-        backends = Backends(options.backend, len(case.network.pairs))
+        together = most_at_once(case.network, options) > 1
+        backends = Backends(options.backend, len(case.network.pairs), needs_lanes=together)
         backends.wait_for_native()  # before the clock starts
         backends.load()
         result = gopf.solve(case, options, callback=lambda event: write(trace_line(event)))

@@ -3,15 +3,17 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
 
-from gopf.bench import tables
+from gopf.bench import comparison, tables
+from gopf.bench.configurations import Configuration
 from gopf.bench.plan import Run
-from gopf.bench.pools import Pool
+from gopf.bench.pools import ClusterPool, LocalPool, Pool
 from gopf.bench.process import POLL_SECONDS, Outcome
 from gopf.bench.store import TABLES, Store
-from gopf.bench.summary import Row, row_of, summarize
-from gopf.errors import CaseError
+from gopf.bench.summary import Row, option_column, row_of, summarize
+from gopf.errors import CaseError, InputError
+from gopf.report.text import as_csv
+from gopf.signals import catching_interrupts
 
 
 class Benchmark:
@@ -34,26 +36,58 @@ class Benchmark:
     def rows(self) -> list[Row]:
         return [row_of(run, self.outcomes.get(run.key)) for run in self._runs]
 
-    def complete(
-        self, pool: Pool, should_stop: Callable[[], bool], report: Callable[[Row], None]
+    @property
+    def traces(self) -> list[str]:
+        return [str(self._store.folder / path) for path in self._traces]
+
+    @staticmethod
+    def require_jobs(jobs: object) -> None:
+        if isinstance(jobs, bool) or not isinstance(jobs, int) or jobs < 1:
+            raise InputError(f"jobs must be a whole number from 1 up, not {jobs!r}")
+
+    def complete(self, jobs: int, scheduler: str | None, report: Callable[[Row], object]) -> None:
+        """Save and report each missing run as it ends. The tables are written however this ends."""
+        with catching_interrupts() as interrupts:
+            try:
+                if self.missing:
+                    pool = LocalPool(jobs) if scheduler is None else ClusterPool(scheduler)
+                    self._run_missing(pool, lambda: interrupts.received, report)
+            finally:
+                self._write_tables()
+
+    def _run_missing(
+        self, pool: Pool, should_stop: Callable[[], bool], report: Callable[[Row], object]
     ) -> None:
-        """Save and report each missing run as it ends."""
         with closing(pool):
             for run, outcome in _as_they_end(self.missing, pool, should_stop):
-                self._store.save(run, outcome)
-                self.outcomes[run.key] = replace(outcome, trace=b"")
+                self.outcomes[run.key] = self._store.save(run, outcome)
                 report(row_of(run, outcome))
 
-    def write_tables(self) -> None:
-        rows = self.rows
+    @property
+    def _traces(self) -> dict[str, Configuration]:
+        ended = ((self.outcomes.get(run.key), run.configuration) for run in self._runs)
+        return {end.trace_path: one for end, one in ended if end and end.trace_path}
+
+    def _write_tables(self) -> None:
+        rows, store = self.rows, self._store
         summary = summarize(rows)
+        options = dict.fromkeys(name for run in self._runs for name in run.configuration.columns)
+        columns = [option_column(name) for name in options]
+        by_name = {row["configuration"]: {name: row.get(name) for name in columns} for row in rows}
         texts = (
-            tables.as_csv(rows, tables.RUN_COLUMNS),
-            tables.as_csv(summary, tables.SUMMARY_COLUMNS),
+            as_csv(rows, (*tables.RUN_COLUMNS, *columns)),
+            as_csv(
+                [by_name[row["configuration"]] | row for row in summary],
+                (*tables.SUMMARY_COLUMNS, *columns),
+            ),
             tables.as_markdown(rows, summary),
         )
         for name, text in zip(TABLES, texts, strict=True):
-            self._store.write(name, text.encode())
+            store.write(name, text.encode())
+        for name, form in ("cases.md", comparison.as_markdown), ("cases.tex", comparison.as_latex):
+            if store.may_replace(name, comparison.SIGNATURE):
+                store.write(name, form(rows, summary).encode())
+        store.name_traces(self._traces)
 
 
 def _as_they_end(

@@ -1,17 +1,18 @@
 """Which runs a benchmark consists of."""
 
 import hashlib
-import itertools
-import json
+import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
+from gopf.api.cases import CaseSource, as_case
+from gopf.api.shapes import distinct
+from gopf.bench.configurations import Configuration, keyed_text
 from gopf.cases import Case
 from gopf.errors import CaseError
-from gopf.formats import read_case
 from gopf.options import Options
 
 
@@ -20,21 +21,20 @@ class Run:
     """One case with one configuration. `case` is the error, if it could not be read."""
 
     name: str
-    configuration: str
+    configuration: Configuration
     case: Case | CaseError
-    options: Options
+
+    @property
+    def options(self) -> Options:
+        return self.configuration.options
 
     @cached_property
     def key(self) -> str:
         """Equal for runs of the same problem, from the same start, with the same options."""
-        return self.key_with()
+        return self.key_with(self.options)
 
-    def key_with(self, **changes: object) -> str:
-        options = self.options.to_dict() | changes
-        # The network's digest covers the first, no run sets the others, and older keys lack all.
-        unkeyed = *self.options.model, "start", "explain"
-        options = {name: value for name, value in options.items() if name not in unkeyed}
-        digest = hashlib.sha256(json.dumps(options, sort_keys=True).encode())
+    def key_with(self, options: Options, **changes: object) -> str:
+        digest = hashlib.sha256(keyed_text(options, **changes).encode())
         if isinstance(self.case, CaseError):
             digest.update(ascii(self.case).encode())
         else:
@@ -46,42 +46,32 @@ class Run:
         return digest.hexdigest()[:16]
 
 
-def plan_runs(sources: Sequence[str], grid: Mapping[str, Sequence[Any]]) -> list[Run]:
-    """Each case with each combination of the options' values."""
-    configurations = _configurations(grid)
-    read = cache(_read)
-    cases = {
-        source: [read(source, **options.model) for options in configurations.values()]
-        for source in sources
-    }
-    names = {
-        source: next((case.name for case in readings if isinstance(case, Case)), source)
-        for source, readings in cases.items()
-    }
-    uses, runs = Counter(names.values()), []
-    for source, readings in cases.items():
-        name = names[source] if uses[names[source]] == 1 else source
-        for (label, options), case in zip(configurations.items(), readings, strict=True):
-            runs.append(Run(name, label, case, options))
-    return runs
+def plan_runs(sources: Sequence[CaseSource], configurations: Sequence[Configuration]) -> list[Run]:
+    """Each case with each configuration. Cases of one name go by their paths, or get a number."""
+    sources = list({s if isinstance(s, str) else id(s): s for s in sources}.values())
+    cases = [_readings(source, configurations) for source in sources]
+    paths = [os.fspath(s) if isinstance(s, str | os.PathLike) else None for s in sources]
+    names = [
+        next((case.name for case in readings if isinstance(case, Case)), path or "case")
+        for path, readings in zip(paths, cases, strict=True)
+    ]
+    uses = Counter(names)
+    names = [name if uses[name] == 1 else p or name for name, p in zip(names, paths, strict=True)]
+    return [
+        Run(name, configuration, case)
+        for name, readings in zip(distinct(names), cases, strict=True)
+        for configuration, case in zip(configurations, readings, strict=True)
+    ]
 
 
-def _configurations(grid: Mapping[str, Sequence[Any]]) -> dict[str, Options]:
-    """By a label that gives the relaxation, and the other options that vary."""
-    varying = [name for name, values in grid.items() if name != "relaxation" and len({*values}) > 1]
-    configurations = {}
-    for values in itertools.product(*grid.values()):
-        # One worker, unless asked otherwise, makes counts repeatable and times comparable.
-        chosen: dict[str, Any] = {"workers": 1, "explain": "off"}
-        chosen |= zip(grid, values, strict=True)
-        options = Options(**chosen)
-        settings = (f"{name.replace('_', '-')}={chosen[name]}" for name in varying)
-        configurations[" ".join([str(options.relaxation), *settings])] = options
-    return configurations
+def _readings(
+    source: CaseSource, configurations: Sequence[Configuration]
+) -> list[Case | CaseError]:
+    @cache
+    def read(**model: Any) -> Case | CaseError:
+        try:
+            return as_case(source, **model)
+        except CaseError as error:
+            return error
 
-
-def _read(source: str, **model: Any) -> Case | CaseError:
-    try:
-        return read_case(source, **model)
-    except CaseError as error:
-        return error
+    return [read(**configuration.options.model) for configuration in configurations]

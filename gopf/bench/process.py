@@ -2,7 +2,6 @@
 
 import json
 import math
-import pickle
 import tempfile
 import time
 from collections.abc import Callable
@@ -11,6 +10,7 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from gopf.bench.plan import Run
+from gopf.workers.base import packed
 from gopf.workers.launch import start_module
 
 POLL_SECONDS = 0.05
@@ -28,6 +28,8 @@ class Outcome:
     key: str | None = None
     """The one that it is stored under, if it was loaded."""
     trace: bytes = b""
+    trace_path: str | None = None
+    """Within the folder, once it is stored."""
 
 
 def run_apart(run: Run, is_cancelled: Callable[[], bool]) -> Outcome:
@@ -40,7 +42,7 @@ def run_apart(run: Run, is_cancelled: Callable[[], bool]) -> Outcome:
         assert process.stdin is not None
         try:
             with suppress(OSError):  # a process that is already gone is reported below
-                process.stdin.write(pickle.dumps((run.case, run.options)))
+                process.stdin.write(packed((run.case, run.options)))
                 process.stdin.flush()
             while process.poll() is None and not is_cancelled() and time.monotonic() < deadline:
                 time.sleep(POLL_SECONDS)

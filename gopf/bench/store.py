@@ -2,9 +2,12 @@
 
 import json
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gopf.bench.configurations import Configuration
 from gopf.bench.plan import Run
 from gopf.bench.process import Outcome
 from gopf.bench.summary import measures
@@ -36,17 +39,42 @@ class Store:
             has_trace = (self.folder / record["trace"]).is_file()
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(f"{path}: not the record of a run; delete it to run again") from None
-        return Outcome(record["result"], key=path.stem) if has_trace else None
+        return (
+            Outcome(record["result"], key=path.stem, trace_path=record["trace"])
+            if has_trace
+            else None
+        )
 
-    def save(self, run: Run, outcome: Outcome) -> None:
+    def save(self, run: Run, outcome: Outcome) -> Outcome:
         """The record comes last, so that a run has one only once all of it is on disk."""
         assert not isinstance(run.case, Exception)
-        name = re.sub(r"^-|[^\w-]", "_", run.case.name, flags=re.ASCII)[:100]
-        trace = f"traces/{name}.{run.options.relaxation}.{run.key}.jsonl"
+        names = run.case.name, str(run.configuration.columns["relaxation"])
+        case, relaxation = (re.sub(r"^-|[^\w-]", "_", n, flags=re.ASCII)[:100] for n in names)
+        trace = f"traces/{case}.{relaxation}.{run.key}.jsonl"
         if outcome.trace:
             self.write(trace, outcome.trace)
         if outcome.result is not None:
             _write(self._record(run.key), key=run.key, trace=trace, result=outcome.result)
+        return replace(outcome, trace=b"", trace_path=trace if outcome.trace else None)
+
+    def name_traces(self, traces: Mapping[str, Configuration]) -> None:
+        """For plots: each trace's label, and a number that its configuration keeps for good."""
+        known = _read(self.folder / _MARKER)
+        order, named = known.get("configurations", []), known.get("traces", {})
+        order, named = (order, named) if (type(order), type(named)) == (list, dict) else ([], {})
+        for path, configuration in traces.items():
+            order += [configuration.key] * (configuration.key not in order)
+            number = order.index(configuration.key)
+            named[Path(path).name] = {"configuration": number, "label": configuration.label}
+        _write(self.folder / _MARKER, configurations=order, traces=named)
+
+    def may_replace(self, name: str, signature: str) -> bool:
+        """A folder may be older than this table, and hold a file of the user's by that name."""
+        try:
+            with open(self.folder / name, errors="replace") as stream:
+                return signature in stream.readline(200)
+        except OSError as error:
+            return isinstance(error, FileNotFoundError)
 
     def write(self, name: str, content: bytes) -> None:
         with atomic_write(self.folder / name) as stream:
@@ -56,16 +84,22 @@ class Store:
         return self.folder / "runs" / f"{key}.json"
 
     def _find(self, run: Run) -> Path | None:
-        """A record that does not state its key was made under the former defaults."""
-        if (path := self._record(run.key)).exists():
-            return path
+        """It may have been made with options that its relaxation ignored.
+
+        A record that does not state its key was made under the former defaults.
+        """
         defaults = {
             name: value
             for name, value in _FORMER_DEFAULTS.items()
             if getattr(run.options, name) == getattr(Options, name)
         }
-        former = self._record(run.key_with(**defaults))
-        return former if former.exists() and "key" not in _read(former) else None
+        for options in run.options, *run.configuration.as_given:
+            if (path := self._record(run.key_with(options))).exists():
+                return path
+            former = self._record(run.key_with(options, **defaults))
+            if former.exists() and "key" not in _read(former):
+                return former
+        return None
 
     def _claim(self) -> None:
         """The marker says that the tables here are a benchmark's, and so may be replaced."""
@@ -76,7 +110,8 @@ class Store:
             raise InputError(f"{foreign[0]}: not written by gopf bench; choose another folder")
         for part in ("runs", "traces"):
             (self.folder / part).mkdir(parents=True, exist_ok=True)
-        _write(marker)
+        if not marker.exists():
+            _write(marker)
         for table in tables:
             require_writable(table)
 

@@ -11,12 +11,21 @@ from gopf.gaps import finite, relative_gap
 
 Row = dict[str, Any]
 
-SHIFTS = {"root_gap": 1e-4, "gap": 1e-4, "nodes": 10, "solves": 10, "seconds": 1}
+SHIFTS = {
+    "root_gap": 1e-4,
+    "gap": 1e-4,
+    "nodes": 10,
+    "solves": 10,
+    "seconds": 1,
+    "solver_seconds": 1,
+}
 """The measures that are averaged. A shift keeps differences far below it from ruling the mean."""
 
 
 def measures(result: Mapping[str, Any]) -> Row:
     objective = finite(result["objective"])
+    solver = float(result["statistics"]["conic_solver_seconds"])
+    ipopt, workers = float(result["phase_seconds"]["local"]), int(result["statistics"]["workers"])
     return {
         "status": str(result["status"]),
         "termination": str(result["termination"]),
@@ -27,11 +36,22 @@ def measures(result: Mapping[str, Any]) -> Row:
         "nodes": int(result["nodes"]),
         "solves": int(result["statistics"]["conic_solves"]),
         "seconds": float(result["seconds"]),
+        "solver_seconds": solver,
+        "ipopt_seconds": ipopt,
+        # With several workers, the solvers' seconds overlap.
+        "other_seconds": float(result["seconds"]) - solver - ipopt if workers == 1 else None,
+        "probes": int(result["statistics"]["tightening_probes"]),
     }
 
 
+def option_column(name: str) -> str:
+    """Two options share their name with a result."""
+    return {"gap": "wanted_gap", "objective": "minimizes"}.get(name, name)
+
+
 def row_of(run: Run, outcome: Outcome | None) -> Row:
-    row: Row = {"case": run.name, "configuration": run.configuration}
+    row: Row = {"case": run.name, "configuration": run.configuration.name}
+    row |= {option_column(name): value for name, value in run.configuration.columns.items()}
     if outcome is None:
         return row | {"status": "pending"}
     if outcome.result is None:

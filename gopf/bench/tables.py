@@ -1,7 +1,5 @@
-"""Rows as CSV, as Markdown and as plain text."""
+"""The columns of the tables, and their rows as Markdown and as plain text."""
 
-import csv
-import io
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -10,24 +8,21 @@ from gopf.bench.summary import SHIFTS, Row
 from gopf.report.text import aligned, cost, percent, printable
 
 _NAMES = "case", "configuration"
-RUN_COLUMNS = *_NAMES, "status", "termination", "objective", "bound", *SHIFTS, "key", "error"
+RUN_COLUMNS = (
+    *(*_NAMES, "status", "termination", "objective", "bound"),
+    *("root_gap", "gap", "nodes", "solves", "seconds", "key", "error"),
+    *("solver_seconds", "ipopt_seconds", "other_seconds", "probes"),
+)
+"""Those of the options follow."""
 SUMMARY_COLUMNS = "configuration", "cases", "closed", "failed", *SHIFTS
 _SHOWN_COLUMNS = *_NAMES, "status", "objective", *SHIFTS
-_HEADINGS = {"root_gap": "root gap", "gap": "final gap"}
+_HEADINGS = {"root_gap": "root gap", "gap": "final gap", "solver_seconds": "solver seconds"}
 # An underscore within a word has no meaning in Markdown, and case names are full of them.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$#!@]|:(?=\S)|(?<=www)\.|(?<!\w)_+|_+(?!\w)")
 
 
-def as_csv(rows: Sequence[Row], columns: Sequence[str]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows([_csv_cell(row.get(column)) for column in columns] for row in rows)
-    return text.getvalue()
-
-
 def as_markdown(rows: Sequence[Row], summary: Sequence[Row]) -> str:
-    shifts = ", ".join(f"{_heading(name)} {_shown(name, shift)}" for name, shift in SHIFTS.items())
+    shifts = ", ".join(f"{_heading(name)} {shown(name, shift)}" for name, shift in SHIFTS.items())
     parts = [
         "## Summary",
         _markdown_table(summary, SUMMARY_COLUMNS),
@@ -45,17 +40,13 @@ def as_text(summary: Sequence[Row]) -> str:
     return aligned(_cells(summary, SUMMARY_COLUMNS))
 
 
-def _csv_cell(value: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from reading text as a formula."""
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
 def _markdown_table(rows: Sequence[Row], columns: Sequence[str]) -> str:
-    headings, *body = ([_escaped(cell) for cell in line] for line in _cells(rows, columns))
     rule = ["---" if column in (*_NAMES, "status", "error") else "--:" for column in columns]
+    return markdown_lines(_cells(rows, columns), rule)
+
+
+def markdown_lines(cells: Sequence[Sequence[str]], rule: Sequence[str]) -> str:
+    headings, *body = ([_escaped(cell) for cell in line] for line in cells)
     return "\n".join(f"| {' | '.join(line)} |" for line in (headings, rule, *body))
 
 
@@ -64,7 +55,7 @@ def _escaped(text: str) -> str:
 
 
 def _cells(rows: Sequence[Row], columns: Sequence[str]) -> list[tuple[str, ...]]:
-    body = [tuple(_shown(column, row.get(column)) for column in columns) for row in rows]
+    body = [tuple(shown(column, row.get(column)) for column in columns) for row in rows]
     return [tuple(map(_heading, columns)), *body]
 
 
@@ -72,7 +63,7 @@ def _heading(column: str) -> str:
     return _HEADINGS.get(column, column)
 
 
-def _shown(column: str, value: Any) -> str:
+def shown(column: str, value: Any) -> str:
     if value is None:
         return "-"
     if column.endswith("gap"):
@@ -80,5 +71,5 @@ def _shown(column: str, value: Any) -> str:
     if column == "objective":
         return cost(value)
     if isinstance(value, float):
-        return f"{value:.2f}" if column == "seconds" else f"{value:.1f}"
+        return f"{value:.2f}" if column.endswith("seconds") else f"{value:.1f}"
     return printable(str(value))

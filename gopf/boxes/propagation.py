@@ -24,7 +24,7 @@ def propagate(network: Network, box: Box) -> Box:
     # Cycles come first, so that their tree is chosen from numbers that no rounding has touched.
     rules = _cycles, _ratings, _drops_from_voltages, _balances, _rows, _steps, _voltages_from_drops
     for rule in rules:
-        if box.is_empty:
+        if network.copies == 1 and box.is_empty:
             break
         box = rule(network, box)
     return box

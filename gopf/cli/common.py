@@ -1,10 +1,13 @@
 """Exit codes, and the flags that stand for fields of `Options`."""
 
 import argparse
+from collections.abc import Iterable
 from dataclasses import fields
 from enum import IntEnum
-from typing import Any
+from typing import Any, NoReturn
 
+from gopf.cli.objects import TAKE_OBJECTS, resolved
+from gopf.errors import InputError
 from gopf.options import CHOICES, ModelOptions, Options
 
 
@@ -19,9 +22,14 @@ class ExitCode(IntEnum):
     BROKEN_PIPE = 141
 
 
-def rule_or_degrees(text: str) -> str | float:
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def rule_or_degrees(text: str) -> str | float | tuple[float, ...]:
     try:
-        return float(text)
+        return tuple(map(float, text.split(","))) if "," in text else float(text)
     except ValueError:
         return text
 
@@ -34,11 +42,18 @@ FLAGS: dict[str, tuple[Any, str, str]] = {
     "workers": (int, "N", "solves side by side (default: the cores this process may use)"),
     "seed": (int, "N", "for random starting points"),
     "relaxation": (str, "NAME", "the source of lower bounds"),
+    "cuts": (list, "MODULE:NAME", "add your own cut to the relaxation; may be repeated"),
+    "separators": (list, "MODULE:NAME", "add your own separator; may be repeated"),
     "segments": (int, "N", "segments of each arc or helix polytope"),
     "tangents": (int, "N", "tangent lines on each side of a sine or cosine"),
-    "rotation": (rule_or_degrees, "RULE|DEGREES", "the rotation angle of rqc and lrqc"),
+    "rotation": (
+        rule_or_degrees,
+        "RULE|DEGREES",
+        "the rotation of rqc and lrqc: one angle, one for each bus with commas between, or a rule",
+    ),
     "backend": (str, "NAME", "the conic solver"),
     "obbt": (str, "WHERE", "optimization-based bound tightening"),
+    "tightening": (str, "MODULE:NAME", "your own rule for which intervals to tighten"),
     "branching": (str, "NAME", "how to choose the interval to split"),
     "node_selection": (str, "NAME", "which open node comes next"),
     "output": (str, "FILE", "write the result (.json) or the solved MATPOWER case (.m)"),
@@ -57,6 +72,11 @@ FLAGS: dict[str, tuple[Any, str, str]] = {
     "shed": (float, "PRICE", "let any share of each load be dropped, at this price per MWh"),
     "start": (str, "FILE", "a solved case or a result, as the first starting point"),
     "explain": (str, "WHEN", "look for a conflict and a remedy if no point is found"),
+    "settings": (
+        list,
+        "NAME=VALUE",
+        "change a setting that `gopf settings` lists; may be repeated",
+    ),
 }
 """The type, placeholder and help of each."""
 MODEL_FLAGS = tuple(field.name for field in fields(ModelOptions))
@@ -78,17 +98,35 @@ def add_option(parser: argparse.ArgumentParser, name: str, **settings: Any) -> N
     """The flag of one option. Unless it is given, its value is `None`."""
     kind, placeholder, text = FLAGS[name]
     if name in CHOICES:
-        text += ": " + ", ".join(CHOICES[name])
-    if (default := settings.pop("shown_default", getattr(Options, name))) is not None:
+        text += ": " + ", ".join(CHOICES[name]) + ", or MODULE:NAME" * (name in TAKE_OBJECTS)
+    if (default := settings.pop("shown_default", getattr(Options, name))) not in (None, ()):
         text += f" (default: {default})"
     flag = "--" + name.replace("_", "-")
-    if kind is bool:
+    if kind is list:
+        flag = "--set" if name == "settings" else flag
+        parser.add_argument(flag, dest=name, action="append", metavar=placeholder, help=text)
+    elif kind is bool:
         action = "append_const" if settings.get("action") == "append" else "store_const"
         parser.add_argument(flag, action=action, const=True, help=text)
     else:
         parser.add_argument(flag, type=kind, metavar=placeholder, help=text, **settings)
 
 
-def given_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    values = {field.name: getattr(arguments, field.name, None) for field in fields(Options)}
-    return {name: value for name, value in values.items() if value is not None}
+def given_options(
+    arguments: argparse.Namespace, names: Iterable[str] = tuple(Options.__dataclass_fields__)
+) -> dict[str, Any]:
+    values = {name: getattr(arguments, name, None) for name in names}
+    given = {name: resolved(name, value) for name, value in values.items() if value is not None}
+    if "settings" in given:
+        given["settings"] = dict(setting_pairs(given["settings"]))
+    return given
+
+
+def setting_pairs(texts: Iterable[str]) -> list[tuple[str, str]]:
+    pairs = []
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"--set {text}: write it as NAME=VALUE")
+        pairs.append((name.strip().replace("-", "_"), value.strip()))
+    return pairs

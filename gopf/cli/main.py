@@ -7,27 +7,21 @@ import os
 import sys
 import traceback
 from collections.abc import Sequence
-from typing import NoReturn
 
 import gopf
 from gopf import memory
-from gopf.cli import batch, bench, bound, check, plot, solve, verify
-from gopf.cli.common import ExitCode
+from gopf.cli import batch, bench, bound, check, plot, settings, solve, verify
+from gopf.cli.common import ExitCode, Parser
 from gopf.errors import InputError
 from gopf.files import cannot_write
 from gopf.report.text import printable
 from gopf.threads import ONE_THREAD, collect_rarely
 
-_COMMANDS = solve, batch, check, bound, verify, bench, plot
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see `{self.prog} --help`)")
+_COMMANDS = solve, batch, check, bound, verify, bench, plot, settings
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="gopf", description="A global optimizer for AC optimal power flow.")
+    parser = Parser(prog="gopf", description="A global optimizer for AC optimal power flow.")
     parser.add_argument("--version", action="version", version=f"gopf {gopf.__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for module in _COMMANDS:

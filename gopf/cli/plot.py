@@ -15,15 +15,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--output", metavar="FILE", required=True, help="a .png, .svg or .pdf")
     parser.add_argument(
         "--kind",
-        choices=("progress", "closed", "tree"),
+        choices=("progress", "closed", "profile", "tree"),
         default="progress",
-        help="bounds and gap of each run (the default), cases closed, or one run's search tree",
+        help="each run's gap (the default), cases closed, a performance profile, or a search tree",
     )
     parser.add_argument(
         "--against",
         choices=("time", "nodes", "solves"),
-        help="the horizontal axis of progress and closed (default: time)",
+        help="the horizontal axis of all but tree (default: time)",
     )
+    text = "the name of a trace's configuration; give one for each trace, in their order"
+    parser.add_argument("--label", metavar="TEXT", action="append", help=text)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -33,8 +35,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{output}: the output must end in .png, .svg or .pdf")
     if any(same_file(output, trace) for trace in traces):
         raise InputError(f"{output}: the output would overwrite a trace")
-    if arguments.kind == "tree" and (len(traces) > 1 or arguments.against):
-        raise InputError("--kind tree takes one trace, and no --against")
+    if arguments.kind == "tree" and (len(traces) > 1 or arguments.against or arguments.label):
+        raise InputError("--kind tree takes one trace, and no --against or --label")
     require_writable(output)
 
     from gopf import plot
@@ -42,8 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.kind == "tree":
         figure = plot.tree(traces[0])
     else:
-        draw = plot.closed if arguments.kind == "closed" else plot.progress
-        figure = draw(traces, against=arguments.against or "time")
+        draw = getattr(plot, arguments.kind)
+        figure = draw(traces, against=arguments.against or "time", labels=arguments.label)
     with atomic_write(output) as stream:
         figure.savefig(stream, format=file_format)
     return ExitCode.SUCCESS

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import gopf
 from gopf.cli.common import FLAGS, ExitCode, add_case, add_json, add_option, given_options
 from gopf.errors import InputError
+from gopf.imports import defer_unused_numpy
 from gopf.report.text import summary
 from gopf.signals import catching_interrupts
 
@@ -34,6 +35,7 @@ def add_quiet(parser: argparse.ArgumentParser) -> None:
 def logging(arguments: argparse.Namespace) -> Iterator["SolverLog | None"]:
     """From before the slow imports to after the printing, a first signal still gives a result."""
     with catching_interrupts():
+        defer_unused_numpy()
         from gopf.report.log import SolverLog
 
         with closing(SolverLog(sys.stderr)) as log:

@@ -119,4 +119,4 @@ class Affine:
 
 
 def _numbers(values: Any) -> Any:
-    return values if is_enclosed(values) else np.asarray(values)
+    return values if is_enclosed(values) else np.asanyarray(values)

@@ -159,5 +159,8 @@ class ProgramBuilder:
             raise ValueError(f"constraint {name!r} is complex: take .real or .imag")
         if not (np.isfinite(weights).all() and np.isfinite(constant).all()):
             raise ValueError(f"constraint {name!r} has a coefficient that is not finite")
+        self._keep(name, cone, size, rows)
+
+    def _keep(self, name: str, cone: Cone, size: int, rows: Affine) -> None:
         if len(rows):
             self._rows.append((RowBlock(name, cone, size, len(rows) // size), rows))

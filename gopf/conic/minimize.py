@@ -1,5 +1,6 @@
 """The best safe bound from a ladder of attempts."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -25,6 +26,10 @@ class Outcome:
     """Solves by another backend than the first."""
     iterations: int = 0
     solver_seconds: float = 0.0
+    value: float = np.inf
+    """That of the solver's own point."""
+    reduced: Floats | None = None
+    """The reduced costs of `dual`, once they have been computed."""
 
     def count(self, answer: Answer | None) -> None:
         self.solves += 1
@@ -34,13 +39,18 @@ class Outcome:
 
     def take(self, program: ConicProgram, answer: Answer) -> None:
         """Keep the answer if it proves more than those before it."""
-        bound, has_point = safe_bound(program, answer.dual), np.isfinite(answer.x).all()
+        value = float(program.c @ answer.x) + program.offset
+        self.take_proven(answer, safe_bound(program, answer.dual), value)
+
+    def take_proven(self, answer: Answer, bound: float, value: float) -> None:
+        """The same, given its safe bound and the value of its point."""
         if bound > self.bound:
-            self.bound, self.dual, self.x = bound, answer.dual, answer.x if has_point else None
+            self.bound, self.dual, self.value, self.reduced = bound, answer.dual, value, None
+            self.x = answer.x if math.isfinite(value) else None
         if bound == np.inf:
             self.loss = 0.0
-        elif np.isfinite(bound) and has_point:
-            self.loss = min(self.loss, abs(float(program.c @ answer.x) + program.offset - bound))
+        elif math.isfinite(value - bound):
+            self.loss = min(self.loss, abs(value - bound))
 
 
 def minimize(
@@ -49,10 +59,12 @@ def minimize(
     tolerable_loss: Callable[[float], float],
     should_stop: Callable[[], bool],
     earlier: Outcome | None = None,
+    retries: bool = False,
 ) -> Outcome:
     """Try each attempt until one loses no more than `tolerable_loss(its bound)`.
 
-    `earlier` is the outcome of a failed solve by another backend, and is added to.
+    `earlier` is the outcome of a failed native solve, and is added to. The ladder then begins with
+    another backend, unless it `retries`.
     """
     best, first = earlier or Outcome(), None
     for backend, attempt in ladder:
@@ -60,7 +72,7 @@ def minimize(
             break
         first = first or backend
         best.count(answer := backend.solve(program, attempt, should_stop))
-        best.fallbacks += earlier is not None or backend is not first
+        best.fallbacks += backend is not first or (earlier is not None and not retries)
         if answer is not None:
             best.take(program, answer)
             if best.bound > -np.inf and best.loss <= tolerable_loss(best.bound):

@@ -94,6 +94,9 @@ class ConicProgram:
         c = np.bincount(objective.columns[0], objective.weights[0], len(self.c))
         return replace(self, c=c.astype(float), offset=float(objective.constant[0]))
 
+    def with_objective(self, c: Floats) -> ConicProgram:
+        return replace(self, c=c, offset=0.0)
+
     def with_cutoff(self, cutoff: float) -> ConicProgram:
         """The same program with a last row that holds the objective to at most `cutoff`."""
         if cutoff == np.inf:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gopf.arrays import Floats, Mask
+from gopf.arrays import Floats, Ints, Mask
 from gopf.conic.program import SEMIDEFINITE, Cone, ConicProgram, Packing
 
 ROUNDING = 2.0**-44
@@ -26,20 +26,41 @@ def safe_bound(program: ConicProgram, dual: Floats, allowances: float = 2.0) -> 
     """
     if not (np.abs(dual) < LARGEST_DUAL).all():
         return -np.inf
+    (bound,) = safe_bounds(program, dual, np.array([program.offset]), None, None, allowances)
+    return float(bound)
+
+
+def safe_bounds(
+    program: ConicProgram,
+    dual: Floats,
+    offsets: Floats,
+    rows: Ints | None,
+    columns: Ints | None,
+    allowances: float = 2.0,
+) -> Floats:
+    """The same for unconnected parts of a program, each with one row of `rows` and of `columns`.
+
+    `None` stands for the whole as one part. Every dual must be below `LARGEST_DUAL`.
+    """
+
+    def lowest(weights: Floats) -> Floats:
+        return np.minimum(weights * program.lower, weights * program.upper)[columns].sum(axis=1)
+
     with np.errstate(all="ignore"):
         z = project_dual(program, dual)
-        pull = program.a.T @ z
-        constant = -np.sum(program.b * z) - allowances * ROUNDING * (np.abs(z) @ program.row_sizes)
-        if 0 < constant + _lowest(program, pull) < np.inf:
-            return np.inf
-        size = abs(program.offset) + np.abs(program.c) @ program.variable_sizes
-        bound = program.offset + constant + _lowest(program, program.c + pull)
-        bound -= allowances * ROUNDING * size
-    return float(bound) if np.isfinite(bound) else -np.inf
+        pull, room = program.a.T @ z, allowances * ROUNDING
+        constant = -(program.b * z + room * np.abs(z) * program.row_sizes)[rows].sum(axis=1)
+        size = np.abs(offsets) + (np.abs(program.c) * program.variable_sizes)[columns].sum(axis=1)
+        bound = offsets + constant + lowest(program.c + pull) - room * size
+        ray = constant + lowest(pull)
+    return np.where(
+        (ray > 0) & (ray < np.inf), np.inf, np.where(np.isfinite(bound), bound, -np.inf)
+    )
 
 
-def _lowest(program: ConicProgram, weights: Floats) -> float:
-    return float(np.sum(np.minimum(weights * program.lower, weights * program.upper)))
+def reduced_costs(program: ConicProgram, dual: Floats) -> Floats:
+    """`c + A'z`, for the `z` from which `safe_bound` is computed."""
+    return program.c + program.a.T @ project_dual(program, dual)
 
 
 def project_dual(program: ConicProgram, dual: Floats) -> Floats:

@@ -19,6 +19,7 @@ from gopf.enclosures.generic import (
     pi_like,
     pooled,
     totals,
+    unenclosed,
 )
 
 __all__ = [
@@ -35,4 +36,5 @@ __all__ = [
     "pi_like",
     "pooled",
     "totals",
+    "unenclosed",
 ]

@@ -30,12 +30,22 @@ def exactly(values: Values, like: object) -> Values:
 
 def nominal(values: Values) -> Values:
     """The plain numbers, for a decision that is valid whichever way it falls."""
+    return values.middle if isinstance(values, Ball) else _fixed(values)
+
+
+def unenclosed(values: Values) -> Values:
+    """As `nominal`, for a slope or a vertex that moves with the box: sensitivities follow it."""
     return values.middle if isinstance(values, Ball) else values
 
 
 def chosen(values: Values) -> Values:
     """A free parameter, such as a scale or a slope: any value is valid, so it has no error."""
-    return enclosed(values.middle) if isinstance(values, Ball) else values
+    return enclosed(values.middle) if isinstance(values, Ball) else _fixed(values)
+
+
+def _fixed(values: Any) -> Any:
+    """Without the record from which a subclass of arrays would find derivatives."""
+    return np.asarray(values) if isinstance(values, np.ndarray) else values
 
 
 def lowest(values: Values) -> Values:

@@ -6,7 +6,7 @@ Each function takes `n` intervals and returns one row of vertices for each.
 import numpy as np
 
 from gopf.arrays import Complexes, Floats
-from gopf.enclosures import blurred, enclosed, highest, is_enclosed, nominal
+from gopf.enclosures import blurred, enclosed, highest, is_enclosed, nominal, unenclosed
 from gopf.envelopes.arcs import TURN, cosine_range
 
 LONGEST_SEGMENT = 2 * np.pi / 3
@@ -37,7 +37,7 @@ def rectangles_polygon(lower: Floats, upper: Floats, first: Floats, second: Floa
     quarters = np.arange(4) * TURN / 4
     sides = np.column_stack([first, first + (second - first) % (TURN / 4)])
     normal = (quarters[:, None] + sides[:, None, :]).reshape(-1, 8)
-    vertices = _corners(nominal(lower), nominal(upper), normal)
+    vertices = _corners(unenclosed(lower), unenclosed(upper), normal)
     if not is_enclosed(lower):
         return vertices
     vertices = enclosed(vertices)

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 
 from gopf.arrays import Floats
-from gopf.enclosures import exactly, extremes, nominal, pi_like
+from gopf.enclosures import exactly, extremes, nominal, pi_like, unenclosed
 from gopf.envelopes.arcs import TURN
 
 
@@ -19,7 +19,7 @@ def lines_above_cosine(lower: Floats, upper: Floats, tangents: int) -> tuple[Flo
     Shift the interval to enclose `sin t = cos(t - pi/2)` or `-cos t = cos(t - pi)`.
     """
     peak = TURN * np.round(nominal(lower + upper) / 2 / TURN)
-    a, b = nominal(lower) - peak, nominal(upper) - peak
+    a, b = unenclosed(lower) - peak, unenclosed(upper) - peak
     first, last = _first_contact(a, b), -_first_contact(-b, -a)
     shares = np.linspace(0, 1, tangents) if tangents > 1 else np.array([0.5])
     slope = -np.sin(first[:, None] + (last - first)[:, None] * shares)
@@ -40,9 +40,12 @@ def offset_above_cosine(lower: Floats, upper: Floats, slope: Floats) -> Floats:
 def _first_contact(a: Floats, b: Floats) -> Floats:
     """Where the concave envelope of `cos` on `[a, b]` first follows the arch around 0."""
     # From an end on the convex flank, that is the point whose tangent passes through the end.
-    low, high = np.full_like(a, -np.pi / 2), np.zeros_like(a)
+    is_convex = a < -np.pi / 2
+    end, contact = nominal(a)[is_convex], np.zeros(len(a))
+    low, high, height = np.full_like(end, -np.pi / 2), np.zeros_like(end), np.cos(end)
     for _ in range(24):
         middle = (low + high) / 2
-        passes_above = np.cos(middle) - np.sin(middle) * (a - middle) > np.cos(a)
+        passes_above = np.cos(middle) - np.sin(middle) * (end - middle) > height
         low, high = np.where(passes_above, low, middle), np.where(passes_above, middle, high)
-    return np.where(a >= -np.pi / 2, a, np.minimum(high, b))
+    contact[is_convex] = high
+    return np.where(is_convex, np.minimum(contact, b), a)

@@ -8,6 +8,7 @@ from gopf.enclosures import enclosed
 from gopf.network.model import Network, Pairs
 from gopf.network.point import OperatingPoint
 from gopf.problem import Rows
+from gopf.problem.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +20,8 @@ class EnclosedNetwork(Network):
     @staticmethod
     def of(network: Network) -> "EnclosedNetwork":
         parts = {field.name: getattr(network, field.name) for field in fields(Network)}
-        tables = {name: _enclosed(part) for name, part in parts.items() if name != "base_mva"}
-        return EnclosedNetwork(network.base_mva, **tables, source=network)
+        tables = {name: _enclosed(part) for name, part in parts.items() if isinstance(part, Table)}
+        return EnclosedNetwork(**(parts | tables), source=network)
 
     @cached_property
     def pairs(self) -> Pairs:

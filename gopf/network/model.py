@@ -134,6 +134,8 @@ class Network:
     links: Links = field(default_factory=Links.none, kw_only=True)
     regulators: Regulators = field(default=NO_REGULATORS, kw_only=True)
     rows: Rows = field(default=NO_ROWS, kw_only=True)
+    copies: int = field(default=1, kw_only=True)
+    """Above 1, it consists of so many unconnected copies of one network; see `boxes.stacks`."""
 
     @cached_property
     def all_rows(self) -> Rows:

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from gopf.arrays import Floats
 from gopf.errors import InputError
 from gopf.files import StrPath
-from gopf.plot.labels import configurations, run_names
+from gopf.plot.labels import Labels, Naming
 from gopf.plot.style import curve_style, literal, new_figure
 from gopf.report.trace import Trace, read_trace
 
@@ -28,14 +28,17 @@ _SMALLEST_GAP = 1e-8
 _PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
 
-def progress(traces: Traces, *, against: str = "time") -> Figure:
+def progress(traces: Traces, *, against: str = "time", labels: Labels = None) -> Figure:
     """The bound and the incumbent above, and the gap on a logarithmic scale below."""
     runs, (field, label) = _read(traces), _axis(against)
     is_one_case = len({run.case for run in runs}) == 1
     figure = new_figure(8 if is_one_case else 10, max(6, 0.22 * len(runs)))
     bounds, gaps = figure.subplots(2, sharex=True)
-    for number, (run, name) in enumerate(zip(runs, run_names(runs), strict=True)):
-        x, style = _series(run, field), curve_style(number) | {"drawstyle": "steps-post"}
+    naming = Naming(runs, labels)
+    for place, (run, name) in enumerate(zip(runs, naming.run_names, strict=True)):
+        colour = naming.colours[place]
+        style = curve_style(colour, naming.colours[:place].count(colour))
+        x, style["drawstyle"] = _series(run, field), "steps-post"
         # Different cases share an axis only as shares of their own costs.
         unit = 1.0 if is_one_case else abs(run.events[-1].objective or np.nan)
         end = {"marker": "x" if run.termination is None else "o", "markevery": [-1]}
@@ -54,32 +57,64 @@ def progress(traces: Traces, *, against: str = "time") -> Figure:
     return _finished(figure)
 
 
-def closed(traces: Traces, *, against: str = "time") -> Figure:
+def closed(traces: Traces, *, against: str = "time", labels: Labels = None) -> Figure:
     """For each configuration, how many runs had reached their gap or proved infeasibility."""
     runs, (field, label) = _read(traces), _axis(against)
+    spent = {id(run): _spent(run, field) for run in runs}
+    return _counting(runs, labels, spent, min(spent.values()) / 1.5, label)
+
+
+def profile(traces: Traces, *, against: str = "time", labels: Labels = None) -> Figure:
+    """The performance profile of Dolan and Moré: the fraction of the cases that a configuration
+    closed within each factor of the best configuration on that case."""
+    runs, (field, _) = _read(traces), _axis(against)
+    best: dict[str, float] = {}
+    for run in filter(_has_closed, runs):
+        best[run.case] = min(best.get(run.case, np.inf), _spent(run, field))
+    ratio = {id(r): _spent(r, field) / best[r.case] if _has_closed(r) else 1.0 for r in runs}
+    return _counting(runs, labels, ratio, 1.0, f"{against} / that of the best", is_fraction=True)
+
+
+def _spent(run: Trace, field: str) -> float:
+    return float(max(getattr(run.events[-1], field), 1e-3 if field == "seconds" else 1))
+
+
+def _has_closed(run: Trace) -> bool:
+    return run.termination in ("gap_reached", "infeasible")
+
+
+def _counting(
+    runs: list[Trace],
+    labels: Labels,
+    spent: dict[int, float],
+    left: float,
+    label: str,
+    is_fraction: bool = False,
+) -> Figure:
+    """A curve for each configuration, which rises at what each closed run has `spent`."""
+    naming, right = Naming(runs, labels), max(spent.values()) * 1.5
     groups: dict[str, list[Trace]] = {}
-    for run, name in zip(runs, configurations(runs), strict=True):
+    for run, name in zip(runs, naming.names, strict=True):
         groups.setdefault(name, []).append(run)
-    least = 1e-3 if against == "time" else 1
-    spent = {id(run): max(getattr(run.events[-1], field), least) for run in runs}
-    left, right = min(spent.values()) / 1.5, max(spent.values()) * 1.5
+    most = max(map(len, groups.values()))
+    unit = max(most, len({run.case for run in runs})) if is_fraction else 1
     figure = new_figure(8, max(4.5, 0.22 * len(groups)))
     axes = figure.subplots()
-    for number, (name, group) in enumerate(groups.items()):
-        ends = sorted(spent[id(r)] for r in group if r.termination in ("gap_reached", "infeasible"))
+    for name, group in groups.items():
+        ends = sorted(spent[id(r)] for r in group if _has_closed(r))
         axes.step(
             [left, *ends, right],
-            [*range(len(ends) + 1), len(ends)],
+            np.array([*range(len(ends) + 1), len(ends)]) / unit,
             where="post",
             label=literal(f"{name}: {len(ends)} of {len(group)}"),
-            **curve_style(number),
+            **curve_style(naming.colours[naming.names.index(name)]),
         )
-    most = max(map(len, groups.values()))
+    most = 1 if is_fraction else most
     axes.set(xscale="log", xlim=(left, right), ylim=(-0.03 * most, 1.03 * most))
-    axes.set(xlabel=label, ylabel="cases closed")
+    axes.set(xlabel=label, ylabel="fraction of cases" if is_fraction else "cases closed")
     axes.xaxis.set_major_formatter(_PLAIN)
     axes.xaxis.set_minor_formatter(_PLAIN if right < 10 * left else "")
-    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=not is_fraction))
     return _finished(figure)
 
 

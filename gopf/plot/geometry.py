@@ -17,7 +17,7 @@ from gopf.errors import InputError
 from gopf.network import Network
 from gopf.options import Options
 from gopf.plot.style import literal, new_figure
-from gopf.relaxations.catalog import named_recipe
+from gopf.relaxations.catalog import Rotation, named_recipe
 from gopf.relaxations.families.trigonometric import end_phases
 
 _CURVE: dict[str, Any] = {"color": "black", "linewidth": 1.2, "label": "true curve"}
@@ -32,7 +32,7 @@ def envelopes(
     degrees: tuple[float, float] | None = None,
     segments: int = Options.segments,
     tangents: int = Options.tangents,
-    rotation: str | float = Options.rotation,
+    rotation: Rotation = Options.rotation,
 ) -> Figure:
     """What `lrqc` and `lrqc-tight` put around the angle from one bus to another, given by ids.
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gopf.files import StrPath
-from gopf.plot.labels import configurations
+from gopf.plot.labels import Naming
 from gopf.plot.style import literal, new_figure
 from gopf.report.trace import Trace, read_trace
 
@@ -45,7 +45,7 @@ def tree(trace: Trace | StrPath) -> Figure:
         axes.text(0.5, 0.5, "no node was solved", ha="center", transform=axes.transAxes)
     deepest = max((node["depth"] for node in nodes.values()), default=0)
     axes.set(xticks=[], ylabel="depth", ylim=(deepest + 0.5, -0.5))
-    axes.set_title(literal(f"{run.case}, {configurations([run])[0]}"))
+    axes.set_title(literal(f"{run.case}, {Naming([run]).names[0]}"))
     axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return figure
 

@@ -23,9 +23,12 @@ def new_figure(width: float, height: float) -> Figure:
     return _NotebookFigure((width, height), dpi=120, layout="constrained")
 
 
-def curve_style(number: int) -> dict[str, Any]:
-    """The ten colours, then the same ten with each dash."""
-    return {"color": f"C{number % 10}", "linestyle": _DASHES[number // 10 % len(_DASHES)]}
+def curve_style(number: int, repeat: int = 0) -> dict[str, Any]:
+    """The ten colours, then the same ten with each dash. Each `repeat` changes the dash."""
+    return {
+        "color": f"C{number % 10}",
+        "linestyle": _DASHES[(number // 10 + repeat) % len(_DASHES)],
+    }
 
 
 def literal(text: str) -> str:

@@ -16,7 +16,7 @@ from gopf.network import Network
 from gopf.options import Options
 from gopf.pyomo.components import add_component, add_constraints, add_variables
 from gopf.relaxations import Model, Relaxation, formulate
-from gopf.relaxations.catalog import named_recipe
+from gopf.relaxations.catalog import Rotation, named_recipe
 
 
 def relaxation_model(
@@ -27,7 +27,7 @@ def relaxation_model(
     cuts: Sequence[Relaxation] = (),
     segments: int = Options.segments,
     tangents: int = Options.tangents,
-    rotation: str | float = Options.rotation,
+    rotation: Rotation = Options.rotation,
     **model_options: Any,
 ) -> pyo.ConcreteModel:
     """The cone program that gopf solves over `box`, by default the case's own limits."""

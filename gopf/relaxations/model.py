@@ -70,9 +70,9 @@ class Model(ProgramBuilder):
         self.output_squares = np.zeros(0, int), Affine.of_constant(np.zeros(0))
         """The outputs with a quadratic cost, and what stands for their squares in it."""
         self.owners: dict[str, Ints] = {}
-        """The bus or branch end of each row of the current cuts, by the rows' name."""
-        self.worths: list[tuple[int, Callable[[Floats, Floats, Floats], None]]] = []
-        """For a block of rows: what adds its part to `worth_of_ends`, given `x` and its duals."""
+        """The bus of each row of the bus current cuts, by the rows' name."""
+        self.cost_terms = np.zeros(0, int), Affine.of_constant(np.zeros(0))
+        """The output that each term of the generators' cost belongs to, and those terms."""
         self.w = self.variables("w", box.vm.lower**2, box.vm.upper**2)
         self.output = self.variables("output", *box.output)
         self._shared: dict[Hashable, Any] = {}

@@ -5,6 +5,7 @@ from gopf.conic import Affine
 from gopf.equipment import Assembly
 from gopf.problem import Quantity, Rows, Term
 from gopf.relaxations import Model, Probe, Relaxation
+from gopf.relaxations.solution import RelaxedSolution, Separator
 from gopf.research.composing import compose
 from gopf.research.validity import InvalidRelaxation, check_validity
 from gopf.search.policy.rules import (
@@ -31,7 +32,9 @@ __all__ = [
     "Probe",
     "Quantity",
     "Relaxation",
+    "RelaxedSolution",
     "Rows",
+    "Separator",
     "Term",
     "TighteningRule",
     "check_validity",

@@ -56,7 +56,7 @@ class QuickSolver:
 
     @staticmethod
     def suits(options: Options) -> bool:
-        is_automatic = options.relaxation == "auto" and not options.cuts
+        is_automatic = options.relaxation == "auto" and not options.has_own_constraints
         return is_automatic and options.backend != "gurobi" and options.node_limit != 0
 
     def close(self, case: Case, base: Network, should_stop: Callable[[], bool]) -> Closed | None:
@@ -80,7 +80,7 @@ class QuickSolver:
             scale = scale_of(network, self._point)
             tolerance = max(_PRECISION * options.gap, 1e-9)
             task = BoundTask(1, tree.root, scale, precision=np.inf, tolerance=tolerance)
-            solved = replace(task, change=_CHANGE * scale.cost).run(
+            solved = replace(task, wants_sensitivity=False, change=_CHANGE * scale.cost).run(
                 space, self._recipe, should_stop
             )
             if solved.outcome.dual is None:

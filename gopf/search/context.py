@@ -6,7 +6,6 @@ from typing import Any
 
 from gopf.boxes.budget import least_cost
 from gopf.certificate import steps
-from gopf.conic.backends.choice import Backends
 from gopf.gaps import finite, relative_gap
 from gopf.network import OperatingPoint
 from gopf.options import Options
@@ -14,7 +13,6 @@ from gopf.relaxations import Relaxation
 from gopf.search.events import Event
 from gopf.search.ledger import Ledger
 from gopf.search.limits import Limits
-from gopf.search.own_cuts import require_kept
 from gopf.search.policy import sizes
 from gopf.search.policy.auto import strategy_for
 from gopf.search.policy.branching import BRANCHINGS
@@ -22,10 +20,12 @@ from gopf.search.policy.probing import CulpritsFirst, Gains
 from gopf.search.policy.speeds import Level
 from gopf.search.policy.starts import StartingPoints
 from gopf.search.policy.strategy import Strategy
+from gopf.search.policy.together import most_at_once
 from gopf.search.scheduler import Routine, Scheduler
 from gopf.search.statistics import Statistics
-from gopf.tasks import LocalTask
+from gopf.tasks import KeptTask, LocalTask, Workspace
 from gopf.tasks.scale import scale_of
+from gopf.tasks.together import fits_together
 from gopf.workers.base import Executor
 
 _IMPROVEMENT = 1e-9
@@ -41,19 +41,23 @@ class Context:
         ledger: Ledger,
         limits: Limits,
         executor: Executor,
-        backends: Backends,
+        space: Workspace,
         observe: Callable[[Event], object],
     ) -> None:
         self.options, self.ledger, self.limits, self.executor = options, ledger, limits, executor
         self.tree, self.network = ledger.tree, ledger.tree.network
-        self.backends = backends
+        self.space, self.backends, self.settings = space, space.backends, options.tuning
         self.statistics = Statistics()
         self.scheduler = Scheduler(executor, limits, self.statistics.count)
-        self.starts = StartingPoints(self.network, options.seed, self.tree.incumbent is not None)
+        self.starts = StartingPoints(
+            self.network, options.seed, self.tree.incumbent is not None, self.settings
+        )
         rule = options.branching
-        self.branching = BRANCHINGS[rule]() if isinstance(rule, str) else rule
-        self.tightening = options.tightening or CulpritsFirst()
-        self.gains = Gains()
+        self.branching = BRANCHINGS[rule](self.settings) if isinstance(rule, str) else rule
+        self.tightening = options.tightening or CulpritsFirst(self.settings)
+        self.saving = self.settings.joint_saving if space.bounds_together else 1.0
+        self.gains = Gains(self.settings, self.saving)
+        self.joint_solves = 0
         self.levels: Sequence[Level] = ()
         """The relaxations in use, once the strategy's opening is over."""
         self._numbers: dict[int, tuple[int, Relaxation]] = {}
@@ -83,7 +87,18 @@ class Context:
     def work(self) -> float:
         """The conic solves so far, counted in bounds."""
         share = self.levels[-1].probe_share if self.levels else 1.0
-        return self.statistics.conic_solves - (1 - share) * self.statistics.tightening_probes
+        saved = (1 - share) * self.statistics.tightening_probes
+        return self.statistics.conic_solves - saved - (1 - 1 / self.saving) * self.joint_solves
+
+    @property
+    def nodes_at_once(self) -> int:
+        if not (self.space.bounds_together and self.levels and self.backends.native):
+            return 1
+        return (
+            most_at_once(self.network, self.options)
+            if fits_together(self.levels[-1].relaxation)
+            else 1
+        )
 
     @property
     def free_threads(self) -> int:
@@ -95,7 +110,7 @@ class Context:
         """Give up the tree and the choices made so far. Returns the new root."""
         self.ledger.record(steps.Restart(root := self.tree.next_node))
         del self.strategy
-        self.gains, self.levels, self.is_restarting = Gains(), (), False
+        self.gains, self.levels, self.is_restarting = Gains(self.settings, self.saving), (), False
         self.emit("restart", node=root)
         return root
 
@@ -112,6 +127,8 @@ class Context:
         self.starts.running += 1
         (point,) = yield [task]
         self.starts.running -= 1
+        if point is not None and self._is_cheaper(point) and (own := self.options.own_constraints):
+            yield [KeptTask(own, self.tree.root, point)]
         self.offer(point, task.origin)
         if self.reserves_time and self.tree.incumbent is None and not self.is_stopping:
             each = self.statistics.phase_seconds["local"] / max(self.statistics.local_solves, 1)
@@ -120,15 +137,16 @@ class Context:
 
     def offer(self, point: OperatingPoint | None, origin: str) -> None:
         """A checked point becomes the incumbent if it is cheaper."""
-        if point is not None:
-            cost = point.cost(self.network)
-            if cost + _IMPROVEMENT * abs(cost) < self.tree.objective:
-                if own := self.options.own_constraints:
-                    require_kept(own, self.network, self.tree.root, point)
-                self.ledger.record(steps.Incumbent(point))
-                self.scale = scale_of(self.network, point)
-                self.limits.reserve(0.0)
-                self.emit("incumbent", origin=origin)
+        if point is not None and self._is_cheaper(point):
+            self.ledger.record(steps.Incumbent(point))
+            self.scale = scale_of(self.network, point)
+            self.limits.reserve(0.0)
+            self.starts.fruitless = 0
+            self.emit("incumbent", origin=origin)
+
+    def _is_cheaper(self, point: OperatingPoint) -> bool:
+        cost = point.cost(self.network)
+        return cost + _IMPROVEMENT * abs(cost) < self.tree.objective
 
     def emit(self, kind: str, **details: Any) -> None:
         claim = self.tree.claim()

@@ -7,7 +7,7 @@ import numpy as np
 
 from gopf.network import OperatingPoint
 from gopf.search.context import Context
-from gopf.search.node import NodeWork, Origin
+from gopf.search.node import NodeWork, Origin, bound_together
 from gopf.search.policy.rules import OpenNode
 from gopf.search.policy.selection import SELECTIONS
 from gopf.search.policy.sizes import is_large
@@ -25,7 +25,7 @@ class Driver:
         self._open: list[tuple[Any, int, Origin | None]] = []
         self._active = 0
         is_grown = any(leaf.depth for leaf in context.tree.leaves.values())
-        self._stall = Stall() if is_grown else None
+        self._stall = Stall(context.settings.stall_nodes) if is_grown else None
         for node in context.tree.leaves:
             self._enqueue(node, None)
 
@@ -42,8 +42,7 @@ class Driver:
         while not context.is_stopping and not context.is_closed:
             self._restart_if_due()
             while scheduler.wants_work() and self._may_start_node():
-                _, node, origin = heapq.heappop(self._open)
-                scheduler.start(self._explore(node, origin))
+                scheduler.start(self._explore(self._next_nodes()))
             if scheduler.is_idle:
                 break
             scheduler.step()
@@ -52,7 +51,7 @@ class Driver:
         context.limits.ask_to_stop()
         scheduler.wind_down()
         if context.is_closed:
-            return "infeasible" if context.tree.objective == np.inf else "gap_reached"
+            return self._why_closed()
         return termination
 
     def _restart_if_due(self) -> None:
@@ -86,13 +85,24 @@ class Driver:
             return not self._active and (is_large(context.network) or context.scheduler.is_idle)
         return True
 
-    def _explore(self, node: int, origin: Origin | None) -> Routine[None]:
-        self._active += 1
-        work = NodeWork(self._context, node, origin)
-        yield from work.run()
-        for child, its_origin in work.children.items():
-            self._enqueue(child, its_origin)
-        self._active -= 1
+    def _next_nodes(self) -> list[NodeWork]:
+        """Workers that are idle share the open nodes."""
+        context, limit = self._context, self._context.options.node_limit
+        share = -(-len(self._open) // max(context.scheduler.idle_slots, 1))
+        count = min(context.nodes_at_once, share)
+        if limit is not None:
+            count = min(count, limit - context.nodes - self._active)
+        return [NodeWork(context, *heapq.heappop(self._open)[1:]) for _ in range(count)]
+
+    def _explore(self, nodes: list[NodeWork]) -> Routine[None]:
+        self._active += len(nodes)
+        if len(nodes) > 1:
+            yield from bound_together(self._context, [work.state for work in nodes])
+        for work in nodes:
+            yield from work.finish() if len(nodes) > 1 else work.run()
+            for child, origin in work.children.items():
+                self._enqueue(child, origin)
+            self._active -= 1
 
     def _enqueue(self, node: int, origin: Origin | None) -> None:
         leaf = self._context.tree.leaves[node]
@@ -102,6 +112,14 @@ class Driver:
     def _is_at_node_limit(self) -> bool:
         limit = self._context.options.node_limit
         return limit is not None and self._context.nodes + self._active >= limit
+
+    def _why_closed(self) -> str:
+        """A cutoff that was set may end the search short of either proof."""
+        tree, options = self._context.tree, self._context.options
+        if tree.bound == np.inf:
+            return "infeasible"
+        is_optimal = tree.objective - tree.bound <= options.tolerance(tree.objective) < np.inf
+        return "gap_reached" if is_optimal or options.tuning.cutoff is None else "cutoff"
 
     def _why_exhausted(self) -> str:
         return "node_limit" if self._open and self._is_at_node_limit() else "numerical_trouble"

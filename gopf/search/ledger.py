@@ -28,6 +28,8 @@ class Ledger:
         self.has_moments = False
         """Whether any relaxation so far has had them, those of a checkpoint included."""
         self._name, self._options = name, options
+        given = options.tuning.cutoff
+        self._given_cutoff = math.inf if given is None else given
         self._journals: dict[str, JournalWriter] = {}
         self._relaxations = 0
         self._saved_at = time.monotonic()
@@ -47,15 +49,20 @@ class Ledger:
             self._resume(subject)
         self._commit("checkpoint")
 
+    @property
+    def cutoff(self) -> float:
+        """The cost above which nothing is sought: the incumbent's, or a lower one that was set."""
+        return min(self.tree.objective, self._given_cutoff)
+
     def target(self, objective: float | None = None) -> float:
         """The bound at which a node need not be explored further."""
-        cost = self.tree.objective if objective is None else objective
+        cost = min(self.tree.objective if objective is None else objective, self._given_cutoff)
         # A hair inside the tolerance, so that rounding never makes a closed gap look open.
         return cost - (1 - 1e-9) * self._options.tolerance(cost) if cost < float("inf") else cost
 
     def define(self, relaxation: Relaxation) -> int:
         self._relaxations += 1
-        is_built_in = isinstance(relaxation, Recipe) and not self._options.cuts
+        is_built_in = isinstance(relaxation, Recipe) and not self._options.has_own_constraints
         recipe = relaxation if is_built_in and isinstance(relaxation, Recipe) else None
         self.record(steps.Definition(self._relaxations, recipe, self.tree.network.scaling))
         return self._relaxations

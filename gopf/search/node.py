@@ -1,5 +1,6 @@
 """The work on one node: propagate, bound, tighten while that pays, then close or split."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +16,7 @@ from gopf.search.policy.rules import Branch, Node
 from gopf.search.rounds import Rounds
 from gopf.search.scheduler import Routine
 from gopf.search.state import NodeState
-
-_MOST_STRIKES = 8
-"""A node is given up after so many in a row on its path had only numerical error in their way."""
+from gopf.tasks import JointBoundTask
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,33 +26,64 @@ class Origin:
     parent: Node
     branch: Branch
     strikes: int
+    cuts: tuple[Relaxation, ...]
+
+
+def bound_together(context: Context, states: Sequence[NodeState]) -> Routine[None]:
+    """The propagation and the first bound of several new nodes."""
+    settings, narrowing = context.settings, states
+    for _ in range(min(settings.later_propagation_passes, settings.propagation_passes)):
+        if narrowing := [state for state in narrowing if not state.is_closed]:
+            ends = context.space.stack(len(narrowing)).propagated([s.leaf.box for s in narrowing])
+            narrowing = [
+                s for s, *own in zip(narrowing, *ends, strict=True) if s.take_propagation(*own)
+            ]
+    if states := [state for state in states if state.goes_on]:
+        relaxation = context.levels[-1].relaxation
+        tasks = tuple(state.bound_task(relaxation, settings.bound_slack) for state in states)
+        (results,) = yield [JointBoundTask(tasks)]
+        context.joint_solves += len(results or ())
+        for state, task, result in zip(states, tasks, results or [None] * len(tasks), strict=True):
+            state.record_bound(task, result)
+            state.adopt(result)
 
 
 class NodeWork:
     def __init__(self, context: Context, node: int, origin: Origin | None) -> None:
         self._context, self._origin = context, origin
-        self._state = NodeState(context, node)
+        self.state = NodeState(context, node, origin.cuts if origin else ())
         self.children: dict[int, Origin] = {}
 
     def run(self) -> Routine[None]:
-        context, state = self._context, self._state
+        context, state = self._context, self.state
         state.propagate()
         if context.levels:
             yield from state.bound(context.levels[-1].relaxation)
         else:
             yield from self._open()
+        yield from self.finish()
+
+    def finish(self) -> Routine[None]:
+        """What follows the first bound."""
+        context, state = self._context, self.state
         if (origin := self._origin) is not None:
             reached = min(state.leaf.bound, target := context.ledger.target())
             context.gains.add_child(share_closed(origin.parent.bound, reached, target))
             if hasattr(context.branching, "observe"):
                 context.branching.observe(origin.parent, origin.branch, reached)
-        if state.goes_on:
+        if state.goes_on and self._is_to_be_tightened():
             yield from Rounds(state).run()
         self._conclude()
 
+    def _is_to_be_tightened(self) -> bool:
+        context, obbt = self._context, self._context.options.obbt
+        if not self.state.leaf.depth or obbt != "tree":
+            return obbt != "off" and not self.state.leaf.depth
+        return context.settings.tree_rounds is not None or context.gains.should_probe()
+
     def _open(self) -> Routine[None]:
         """Solve the strategy's opening. If that closes the node, the next node begins it anew."""
-        context, state = self._context, self._state
+        context, state = self._context, self.state
         if not state.goes_on:
             return
         now = state.situation(None)
@@ -73,7 +103,7 @@ class NodeWork:
         context.levels = context.strategy.levels(best)
 
     def _conclude(self) -> None:
-        context, state, leaf = self._context, self._state, self._state.leaf
+        context, state, leaf = self._context, self.state, self.state.leaf
         if not state.was_solved and not state.is_closed:
             return
         context.nodes += state.is_closed or not context.is_restarting
@@ -101,10 +131,10 @@ class NodeWork:
         )
 
     def _split(self) -> Branch | None:
-        context, node, loss = self._context, self._state.view(), self._state.loss
+        context, node, loss = self._context, self.state.view(), self.state.loss
         is_struck = loss == np.inf or node.bound + 2 * loss >= context.ledger.target()
         strikes = is_struck * (1 + (self._origin.strikes if self._origin else 0))
-        chosen = None if strikes > _MOST_STRIKES else context.branching.choose(node)
+        chosen = None if strikes > context.settings.most_strikes else context.branching.choose(node)
         if chosen is None:
             return None
         branch = Branch(int(chosen[0]), float(chosen[1]))
@@ -117,5 +147,7 @@ class NodeWork:
         branch = Branch(coordinate, between_steps(context.network, box, coordinate, branch.at))
         first = context.tree.next_node
         context.ledger.record(steps.Split(node.id, coordinate, branch.at, first, first + 1))
-        self.children = dict.fromkeys((first, first + 1), Origin(node, branch, strikes))
+        self.children = dict.fromkeys(
+            (first, first + 1), Origin(node, branch, strikes, self.state.cuts)
+        )
         return branch

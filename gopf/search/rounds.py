@@ -14,8 +14,6 @@ from gopf.search.strong import StrongBounds
 
 _WORTH_OF_GAP = 1.2
 """A relaxation with `k` times less gap is worth this many times `k` the time for a probe."""
-_MUCH_STRONGER = 0.7
-"""Probes and the tree take over the strong relaxation if it leaves at most this share of a gap."""
 _FIRST_RENEWAL, _RENEWAL_GROWTH = 2, 2
 """The stars are chosen anew after this many rounds, and whenever their number has grown so."""
 
@@ -31,7 +29,7 @@ class Rounds:
     def __init__(self, state: NodeState) -> None:
         self._state, self._context = state, state.context
         self._is_root = state.leaf.depth == 0
-        self._count, self._renewal = 0, _FIRST_RENEWAL
+        self._begun, self._count, self._renewal = 0, 0, _FIRST_RENEWAL
         self._strong = StrongBounds(state)
         self._levels = list(self._context.levels[0 if self._is_root else -1 :])
         self._progress = self._new_progress()
@@ -40,12 +38,12 @@ class Rounds:
         self._is_bounding = self._is_spent = self._probes_are_strong = False
 
     def run(self) -> Routine[None]:
-        obbt = self._context.options.obbt
-        if obbt == "off" or (obbt == "root" and not self._is_root):
-            return
+        context = self._context
         if len(self._levels) > 1:
             yield from self._bound()
-        elif self._is_root and are_too_dear(self._levels[0], self._context.limits.seconds_left):
+        elif self._is_root and are_too_dear(
+            self._levels[0], context.limits.seconds_left, context.settings
+        ):
             yield from self._strong.grow_alone()
         yield from self._stream(leads=self._is_root)
         yield self._others
@@ -70,7 +68,11 @@ class Rounds:
         self._is_spent = True
         if (yield from strong.exhaust()):
             return True
-        if strong.level is None or self._probes_are_strong or strong.sharing.share > _MUCH_STRONGER:
+        if (
+            strong.level is None
+            or self._probes_are_strong
+            or strong.sharing.share > self._context.settings.much_stronger
+        ):
             return False
         self._context.levels, self._levels = [strong.level], [strong.level]
         self._probes_are_strong, self._is_spent = True, False
@@ -94,8 +96,16 @@ class Rounds:
     def _new_progress(self) -> Progress:
         context = self._context
         if not self._is_root:
-            return Progress(self._state.leaf.bound, False, gains=context.gains)
-        return Progress(self._bound_in_use, True, self._slowdown, context.executor.slots)
+            return Progress(
+                self._state.leaf.bound, False, gains=context.gains, settings=context.settings
+            )
+        return Progress(
+            self._bound_in_use,
+            True,
+            self._slowdown,
+            context.executor.slots,
+            settings=context.settings,
+        )
 
     @property
     def _bound_in_use(self) -> float:
@@ -109,10 +119,12 @@ class Rounds:
 
     def _has_paid(self) -> bool:
         """A probe can only use the cutoff as well as its own relaxation bounds the cost."""
-        state, cost = self._state, self._context.tree.objective
+        state, cost = self._state, self._context.ledger.cutoff
         is_outweighed = len(self._levels) > 1 and (
             _WORTH_OF_GAP * (cost - state.own_bound) > self._slowdown * (cost - state.leaf.bound)
         )
+        if self._is_root and (rounds := self._context.settings.root_rounds) is not None:
+            return self._begun < rounds
         return not is_outweighed and self._progress.keeps_paying(self._context.ledger.target())
 
     def _round(self) -> Routine[None]:
@@ -120,10 +132,17 @@ class Rounds:
         if not state.goes_on:
             return
         level, view = self._levels[0], self._view()
-        count = round_size(level, self._is_root, len(self._levels) > 1, context.limits.seconds_left)
+        count = round_size(
+            level,
+            self._is_root,
+            len(self._levels) > 1,
+            context.limits.seconds_left,
+            context.settings,
+        )
         if not (probes := list(context.tightening.probes(view, count))):
             yield from self._next_level()
             return
+        self._begun += 1
         self._probing += probes
         narrowed = yield from state.tighten(level, probes)
         for probe in probes:
@@ -162,7 +181,7 @@ class Rounds:
         self._is_bounding = True
         yield from self._state.bound(self._levels[0].relaxation)
         self._is_bounding = False
-        self._strong.sharing.add_gap(self._context.tree.objective - self._state.own_bound)
+        self._strong.sharing.add_gap(self._context.ledger.cutoff - self._state.own_bound)
 
     def _renew_if_due(self) -> None:
         state, context = self._state, self._context

@@ -16,6 +16,7 @@ from gopf.search.events import Event
 from gopf.search.ledger import Ledger
 from gopf.search.limits import Limits
 from gopf.search.policy.sizes import is_large
+from gopf.search.policy.together import most_at_once
 from gopf.tasks import Workspace
 from gopf.workers.base import Executor, InlineExecutor
 from gopf.workers.pool import ProcessPool
@@ -41,7 +42,8 @@ def run_search(
     Some of the time is kept for that.
     """
     thinner = Thinner() if options.certificate or options.checkpoint else None
-    space = Workspace(network, options.backend, options.cuts, thinner)
+    together = most_at_once(network, options) > 1
+    space = Workspace(network, options.backend, options.cuts, thinner, options.tuning, together)
     space.warm_up()
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
@@ -57,7 +59,7 @@ def run_search(
         if options.resume is None:
             scaling, found = root_scaling(space, options, lambda: bool(limits.reason()))
         ledger.open(scaling)
-        context = Context(options, ledger, limits, executor, space.backends, observe)
+        context = Context(options, ledger, limits, executor, space, observe)
         # A run that is meant to repeat exactly must not change backends midway.
         waits = options.time_limit is None and (options.backend == "native" or executor.slots == 1)
         waits = waits and space.backends.is_worth_a_wait

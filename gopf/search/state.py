@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gopf.arrays import Floats
 from gopf.boxes import Box, propagate
 from gopf.certificate import steps
 from gopf.certificate.tree import Leaf
@@ -17,20 +18,17 @@ from gopf.search.policy.rules import Node
 from gopf.search.policy.speeds import Level
 from gopf.search.policy.strategy import Situation
 from gopf.search.scheduler import Routine
+from gopf.search.separation import separated
 from gopf.tasks import Bounded, BoundTask, Probed, ProbeTask
 from gopf.tasks.probes import WORTH_KEEPING
 from gopf.tasks.relaxed import NARROWEST, RelaxedPoint, middle_point
 
-_PROPAGATION_PASSES, _LATER_PASSES = 12, 3
-"""For a new node, and after a round, whose worker waits meanwhile."""
 _BEYOND = 0.1
 """A solve may stop once its bound has passed the target by this share of the allowed gap."""
 _WITH_MOMENTS = 0.02
 """The same for a solve with moments, which is not made more precise than that either."""
 _FINEST, _COARSEST = 1e-8, 1e-5
 """The range of the solver's tolerance for a bound."""
-_NEARLY_CLOSED = 10
-"""Within this many tolerances, the cutoff is lowered into the gap, which often empties the box."""
 _LONG = 0.4
 """Seconds from which a task waits for a worker to start."""
 _NOISE = 1e-6
@@ -38,10 +36,11 @@ _NOISE = 1e-6
 
 
 class NodeState:
-    def __init__(self, context: Context, node: int) -> None:
+    def __init__(self, context: Context, node: int, cuts: tuple[Relaxation, ...] = ()) -> None:
         self.context, self.id = context, node
-        self.point = middle_point(context.network, self.leaf.box)
-        """The last solution of the relaxation in use."""
+        self.cuts = cuts
+        """What separators have found at this node and above it."""
+        self._point: RelaxedPoint | None = None
         self.own_bound = -np.inf
         self.loss = np.inf
         """What its safe bound lost; infinite if the solve failed."""
@@ -53,6 +52,15 @@ class NodeState:
     @property
     def leaf(self) -> Leaf:
         return self.context.tree.leaves[self.id]
+
+    @property
+    def point(self) -> RelaxedPoint:
+        """The last solution of the relaxation in use."""
+        return self._point or middle_point(self.context.network, self.leaf.box)
+
+    @point.setter
+    def point(self, point: RelaxedPoint) -> None:
+        self._point = point
 
     @property
     def is_closed(self) -> bool:
@@ -90,36 +98,57 @@ class NodeState:
         now.centre = self.context.tree.incumbent or (point.start if point else None)
 
     def propagate(self) -> None:
-        for _ in range(_PROPAGATION_PASSES if not self.was_solved else _LATER_PASSES):
+        settings = self.context.settings
+        later = min(settings.later_propagation_passes, settings.propagation_passes)
+        for _ in range(later if self.was_solved else settings.propagation_passes):
             if self.context.is_stopping or (box := self.leaf.box).is_empty:
                 return
             narrow = propagate(self.context.network, box)
-            changed = np.flatnonzero(narrow.width < (1 - WORTH_KEEPING) * box.width)
-            if not len(changed):
+            if not self.take_propagation(narrow.lower, narrow.upper):
                 return
-            self._narrow(
-                steps.Propagation(self.id, changed, narrow.lower[changed], narrow.upper[changed])
-            )
+
+    def take_propagation(self, lower: Floats, upper: Floats) -> bool:
+        """The ends after one pass. Returns whether any was worth recording."""
+        changed = np.flatnonzero(upper - lower < (1 - WORTH_KEEPING) * self.leaf.box.width)
+        if len(changed):
+            self._narrow(steps.Propagation(self.id, changed, lower[changed], upper[changed]))
+        return bool(len(changed))
 
     def bound(self, relaxation: Relaxation) -> Routine[float]:
         """Solve a relaxation, and take its solution as the node's. Returns its own bound."""
         if not self.goes_on:
             return -np.inf
-        self._bounded_box = self.leaf.box
-        result = yield from self.solve(relaxation)
-        self.was_solved |= not self.context.is_stopping
-        self.point = (result and result.point) or self.point
-        self.loss = np.inf if result is None else result.outcome.loss
-        self.own_bound = -np.inf if result is None else result.outcome.bound
+        for rounds_left in range(self.context.settings.separation_rounds, -1, -1):
+            self._bounded_box = self.leaf.box
+            self.adopt(result := (yield from self.solve(relaxation)))
+            if not (rounds_left and self.goes_on and result and result.solution):
+                break
+            separators, point = self.context.options.separators, self.context.tree.incumbent
+            if not (cuts := separated(separators, result.solution, point)):
+                break
+            self.context.statistics.separated_cuts += len(cuts)
+            self.cuts += cuts
         return self.own_bound
 
+    def adopt(self, result: Bounded | None) -> None:
+        """Take a recorded bound's solution as the node's."""
+        self.was_solved |= not self.context.is_stopping
+        self._point = (result and result.point) or self._point
+        self.loss = np.inf if result is None else result.outcome.loss
+        self.own_bound = -np.inf if result is None else result.outcome.bound
+
     def solve(self, relaxation: Relaxation, seconds: float = 0.0) -> Routine[Bounded | None]:
-        """Record a bound that takes about so long. Also starts Ipopt, if that is due."""
-        context = self.context
-        task = replace(self._bound_task(relaxation), is_long=seconds > _LONG)
+        """Record a bound that takes about so long."""
+        task = replace(self.bound_task(relaxation), is_long=seconds > _LONG)
         result: Bounded | None = yield from self._run(task)
+        self.record_bound(task, result)
+        return result
+
+    def record_bound(self, task: BoundTask, result: Bounded | None) -> None:
+        """Also narrows the box by its reduced costs, and starts Ipopt if that is due."""
+        context = self.context
         if result is None or result.outcome.dual is None or self.id not in context.tree.leaves:
-            return result
+            return
         self.was_solved = True
         if result.outcome.bound > self.leaf.bound:
             proof = self.id, task.relaxation, result.outcome.dual, result.outcome.bound
@@ -129,60 +158,71 @@ class NodeState:
             )
         if not self.is_closed and context.least_cost >= context.ledger.target():
             context.ledger.record(steps.Floor(self.id, context.least_cost))
-        if self.goes_on and relaxation is not PRICES:
+        if self.leaf.depth and task.box is self.leaf.box:
+            self._record_probes(task, result.narrowed)
+            self._bounded_box = self.leaf.box  # the solution still lies in it
+        if self.goes_on and not task.is_pooled:
             gap = context.tree.objective - self.leaf.bound
             if local := context.starts.next(result.point or self.point, gap, context.work):
                 context.scheduler.start(context.search_locally(local))
-        return result
 
     def tighten(self, level: Level, probes: Sequence[Probe]) -> Routine[int]:
         """Returns how many probes narrowed their interval."""
         task = self._probe_task(level.relaxation, probes)
         task = replace(task, is_long=len(probes) * level.probe_seconds > _LONG)
         results: list[Probed] = (yield from self._run(task)) or []
-        useful = [
-            (*result.probe, result.outcome.dual, result.lower, result.upper)
-            for result in results
-            if result.outcome.dual is not None
-        ]
-        if useful and not self.is_closed:
-            columns = map(np.array, zip(*useful, strict=True))
+        useful = [result for result in results if result.outcome.dual is not None]
+        self._record_probes(task, useful)
+        return len(useful)
+
+    def _record_probes(self, task: BoundTask | ProbeTask, results: Sequence[Probed]) -> None:
+        """A run that writes no proof may have left out their duals."""
+        if results and not self.is_closed:
+            rows = [(*r.probe, r.outcome.dual, r.lower, r.upper) for r in results]
+            columns = map(np.array, zip(*rows, strict=True))
             step = steps.Tightening(self.id, task.relaxation, task.cutoff, *columns)
             slot = self._slot_of(task.box)
             self._narrow(step if slot is None else steps.MarkedTightening(**vars(step), slot=slot))
             self.had_cutoff |= task.cutoff < np.inf
-        return len(useful)
 
     def announce(self, relaxation: Relaxation, bound: float) -> None:
         name = getattr(relaxation, "name", "custom")
         self.context.emit("relaxation", name=name, relaxation_bound=finite(bound))
 
-    def _bound_task(self, relaxation: Relaxation) -> BoundTask:
-        context, bound = self.context, self.leaf.bound
+    def bound_task(self, relaxation: Relaxation, slack: float = 0.0) -> BoundTask:
+        context, leaf, cutoff = self.context, self.leaf, self.context.ledger.cutoff
         number, target = context.number_of(relaxation), context.ledger.target()
-        task = BoundTask(number, self.leaf.box, context.scale, target, threads=context.free_threads)
-        if (gap := target - bound) < np.inf:
+        tolerance, change, enough = _FINEST, None, np.inf
+        if (gap := target - leaf.bound) < np.inf:
             # The last digits of a bound only matter once it is near its target.
-            tolerance = float(np.clip(gap / context.scale.cost / 1000, _FINEST, _COARSEST))
-            task = replace(task, tolerance=tolerance, change=gap)
-        has_moments = getattr(relaxation, "moments", None) is not None
-        if has_moments and target < np.inf:
-            step = _WITH_MOMENTS * (context.tree.objective - target)
-            tolerance = max(task.tolerance, step / context.scale.cost)
-            task = replace(task, enough=target + step, tolerance=tolerance)
+            tolerance, change = min(max(gap / context.scale.cost / 1000, _FINEST), _COARSEST), gap
+        if getattr(relaxation, "moments", None) is not None and target < np.inf:
+            step = _WITH_MOMENTS * (cutoff - target)
+            enough, tolerance = target + step, max(tolerance, step / context.scale.cost)
         elif context.levels and target < np.inf:
-            task = replace(task, enough=target + _BEYOND * (context.tree.objective - target))
-        return replace(task, is_pooled=relaxation is PRICES)
+            enough = target + _BEYOND * (cutoff - target)
+        return BoundTask(
+            *(number, leaf.box, context.scale, target),
+            tolerance=tolerance,
+            enough=enough,
+            threads=context.free_threads,
+            change=change,
+            is_pooled=relaxation is PRICES,
+            slack=slack,
+            cutoff=cutoff if leaf.depth else np.inf,
+            cuts=self.cuts,
+            wants_solution=bool(context.options.separators),
+        )
 
     def _probe_task(self, relaxation: Relaxation, probes: Sequence[Probe]) -> ProbeTask:
         """While the gap is wide the cutoff is the incumbent's cost, which suits any later gap."""
         context, leaf = self.context, self.leaf
-        cutoff = context.tree.objective
+        cutoff = context.ledger.cutoff
         tolerance = context.options.tolerance(cutoff)
-        if cutoff < np.inf and cutoff - leaf.bound <= _NEARLY_CLOSED * tolerance:
+        if cutoff < np.inf and cutoff - leaf.bound <= context.settings.nearly_closed * tolerance:
             cutoff -= 0.99 * tolerance
         number, room = context.number_of(relaxation), (cutoff - leaf.bound) / context.scale.price
-        return ProbeTask(number, leaf.box, tuple(probes), cutoff, room)
+        return ProbeTask(number, leaf.box, tuple(probes), cutoff, room, cuts=self.cuts)
 
     def _run(self, task: BoundTask | ProbeTask) -> Routine[Any]:
         self._running.append(task.box)

@@ -3,10 +3,16 @@
 from dataclasses import dataclass, field
 
 from gopf.conic.minimize import Outcome
-from gopf.tasks import BoundTask, LocalTask, ProbeTask, Task
+from gopf.tasks import Bounded, BoundTask, JointBoundTask, KeptTask, LocalTask, ProbeTask, Task
 from gopf.workers.base import Done
 
-_PHASES = {LocalTask: "local", BoundTask: "bounding", ProbeTask: "tightening"}
+_PHASES = {
+    LocalTask: "local",
+    BoundTask: "bounding",
+    JointBoundTask: "bounding",
+    KeptTask: "bounding",
+    ProbeTask: "tightening",
+}
 
 
 @dataclass
@@ -18,10 +24,14 @@ class Statistics:
     fallback_solves: int = 0
     conic_iterations: int = 0
     tightening_probes: int = 0
+    separated_cuts: int = 0
     local_solves: int = 0
     lost_workers: int = 0
     largest_bound_loss: float = 0.0
-    """The most that a safe bound lay below the solver's own value, in units of cost."""
+    """The most that a safe bound lay below the solver's own value, in units of cost.
+
+    What lies beyond the node's own gap is no loss, and does not count.
+    """
     conic_solver_seconds: float = 0.0
     phase_seconds: dict[str, float] = field(
         default_factory=lambda: dict.fromkeys(_PHASES.values(), 0.0)
@@ -37,10 +47,18 @@ class Statistics:
             self.tightening_probes += len(done.value)
             for probed in done.value:
                 self._add(probed.outcome)
-        else:
-            self._add(outcome := done.value.outcome)
-            if outcome.loss < float("inf") and done.value.point is not None:
-                self.largest_bound_loss = max(self.largest_bound_loss, float(outcome.loss))
+        elif isinstance(task, JointBoundTask):
+            for part, result in zip(task.tasks, done.value, strict=True):
+                self._add_bound(part, result)
+        elif isinstance(task, BoundTask):
+            self._add_bound(task, done.value)
+
+    def _add_bound(self, task: BoundTask, result: Bounded) -> None:
+        self._add(outcome := result.outcome)
+        if result.point is not None and outcome.failures < outcome.solves:
+            known = outcome.bound if task.change is None else task.target - task.change
+            loss = min(outcome.value, task.target) - max(outcome.bound, known)
+            self.largest_bound_loss = max(self.largest_bound_loss, float(loss))
 
     def _add(self, outcome: Outcome) -> None:
         self.conic_solves += outcome.solves

@@ -16,8 +16,6 @@ from gopf.tasks.relaxed import RelaxedPoint
 
 _LAST_CHANCE = 1.45
 """The last strong bound starts when this multiple of its time is left."""
-_STRONG_SHARE = 1.5
-"""In choosing probes, the weight of the strongest relaxation's violation against their own."""
 
 
 class StrongBounds:
@@ -45,9 +43,9 @@ class StrongBounds:
         while (
             state.goes_on and not self._is_over and context.strategy.next_seconds(self._situation())
         ):
-            gap = context.tree.objective - state.leaf.bound
+            gap = context.ledger.cutoff - state.leaf.bound
             yield from self._bound(grows=True)
-            self._gain = 1 - (context.tree.objective - state.leaf.bound) / gap
+            self._gain = 1 - (context.ledger.cutoff - state.leaf.bound) / gap
         context.is_bounding_alone = False
 
     def exhaust(self) -> Routine[bool]:
@@ -74,8 +72,10 @@ class StrongBounds:
             return own
         left = (self._state.leaf.box.width / np.maximum(self._width, 1e-300)) ** 2
 
+        weight = self._context.settings.strong_violation
+
         def mixed(mine: Floats, other: Floats) -> Floats:
-            return mine + _STRONG_SHARE * mine.sum() / max(other.sum(), 1e-300) * left * other
+            return mine + weight * mine.sum() / max(other.sum(), 1e-300) * left * other
 
         worth = own.sensitivity
         if worth is not None and strong.sensitivity is not None:
@@ -84,7 +84,7 @@ class StrongBounds:
 
     @property
     def _own_gap(self) -> float:
-        return self._context.tree.objective - self._state.own_bound
+        return self._context.ledger.cutoff - self._state.own_bound
 
     def _situation(self) -> Situation:
         now = self._state.situation(self._point)
@@ -94,7 +94,7 @@ class StrongBounds:
 
     @property
     def _tolerance(self) -> float:
-        return self._context.options.tolerance(self._context.tree.objective)
+        return self._context.options.tolerance(self._context.ledger.cutoff)
 
     def _next(self) -> bool | None:
         """Whether the bound that is due now is a grown one; `None` if none is due."""
@@ -136,6 +136,6 @@ class StrongBounds:
         if state.id in context.tree.leaves and result is not None:
             if result.point is not None:
                 self._point, self._width = result.point, box.width
-            gap = context.tree.objective - result.outcome.bound
+            gap = context.ledger.cutoff - result.outcome.bound
             self.sharing.add_bound(own_gap, gap, level.seconds, strong is not None)
             state.announce(level.relaxation, result.outcome.bound)

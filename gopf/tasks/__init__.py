@@ -2,9 +2,21 @@
 
 from gopf.tasks.bound import Bounded, BoundTask
 from gopf.tasks.local import LocalTask
+from gopf.tasks.own_cuts import KeptTask
 from gopf.tasks.probes import Probed, ProbeTask
+from gopf.tasks.together import JointBoundTask
 from gopf.tasks.workspace import Workspace
 
-Task = BoundTask | ProbeTask | LocalTask
+Task = BoundTask | JointBoundTask | ProbeTask | LocalTask | KeptTask
 
-__all__ = ["BoundTask", "Bounded", "LocalTask", "ProbeTask", "Probed", "Task", "Workspace"]
+__all__ = [
+    "BoundTask",
+    "Bounded",
+    "JointBoundTask",
+    "KeptTask",
+    "LocalTask",
+    "ProbeTask",
+    "Probed",
+    "Task",
+    "Workspace",
+]

@@ -1,15 +1,23 @@
 """A lower bound on the cost over a box."""
 
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from gopf.boxes import Box
+from gopf.arrays import Floats
+from gopf.boxes import Box, Kind
+from gopf.conic import ConicProgram
 from gopf.conic.backends import Attempt
 from gopf.conic.minimize import Outcome, careful_ladder, minimize
-from gopf.relaxations import Relaxation
+from gopf.conic.safe import reduced_costs
+from gopf.relaxations import Model, Recipe, Relaxation
+from gopf.relaxations.sensitivity import slopes_of_bound
+from gopf.relaxations.solution import RelaxedSolution
 from gopf.tasks.pooled import pooled_bound
+from gopf.tasks.probes import Probed
+from gopf.tasks.reduced_costs import narrowed_by_duals, with_proof
 from gopf.tasks.relaxed import RelaxedPoint, relaxed_point
 from gopf.tasks.scale import Scale
 from gopf.tasks.workspace import ShouldStop, Workspace
@@ -25,12 +33,18 @@ _SLACK_WITH_MOMENTS = 0.03
 """The share of the remaining gap that a solve with moments may leave, since each step is long."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Bounded:
     outcome: Outcome
     point: RelaxedPoint | None
     rows: int
     columns: int
+    narrowed: Sequence[Probed] = ()
+    """What the reduced costs show of the points that cost at most the task's `cutoff`."""
+    solution: RelaxedSolution | None = None
+    is_open: bool = True
+    narrows: Collection[Kind] = ()
+    """The kinds of coordinate on which the relaxation depends."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,33 +68,111 @@ class BoundTask:
     """Whether all buses share one price, so that the program shrinks to the generators."""
     is_long: bool = False
     """Whether it takes longer than a worker takes to start."""
+    slack: float = 0.0
+    """See `Attempt`."""
+    cutoff: float = np.inf
+    """If it is finite, the reduced costs narrow the box."""
+    cuts: tuple[Relaxation, ...] = ()
+    """Those that separators have found for this box."""
+    wants_sensitivity: bool = True
+    wants_solution: bool = False
 
     @property
     def needs(self) -> int:
         return self.relaxation
 
     def run(self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop) -> Bounded:
-        model, program = space.formulate(relaxation, self.box)
+        model, program = space.formulate(relaxation, self.box, cuts=self.cuts)
+        size = len(program.b), len(program.c)
         if self.is_pooled:
-            outcome = pooled_bound(program, space.backends.other, self.scale)
-            return Bounded(outcome, None, len(program.b), len(program.c))
-        is_dear = program.a.nnz > _DEAR_FROM
-        first = Attempt(_SCALED_PRICE / self.scale.price, self.tolerance, 1e-6 if is_dear else 1e-7)
-        first = first._replace(
-            enough=self.enough, cost=self.scale.cost, threads=self.threads, change=self.change
+            return Bounded(pooled_bound(program, space.backends.other, self.scale), None, *size)
+        has_moments = getattr(relaxation, "moments", None) is not None
+        outcome = self.minimize(space, program, should_stop, has_moments=has_moments)
+        x, dual, has_point = outcome.x, outcome.dual, self.has_point(outcome)
+        result = self.concluded(space, lambda: program, outcome, *size)
+        result.narrows = model.gains_from
+        if has_point and x is not None and dual is not None:
+            slopes = None
+            if self.wants_sensitivity and outcome.bound < self.target and not should_stop():
+                slopes = self._slopes(space, model, relaxation, x, dual)
+            result.point = relaxed_point(model, program, x, dual, slopes, space.settings)
+            if self.wants_solution:
+                result.solution = RelaxedSolution.of(model, program, x, dual, outcome.bound)
+        return result
+
+    def attempt(self, is_dear: bool = False) -> Attempt:
+        return Attempt(
+            _SCALED_PRICE / self.scale.price,
+            self.tolerance,
+            1e-6 if is_dear else 1e-7,
+            enough=self.enough,
+            cost=self.scale.cost,
+            threads=self.threads,
+            slack=self.slack,
+            change=self.change,
         )
-        if has_moments := getattr(relaxation, "moments", None) is not None:
+
+    def minimize(
+        self,
+        space: Workspace,
+        program: ConicProgram,
+        should_stop: ShouldStop,
+        earlier: Outcome | None = None,
+        has_moments: bool = False,
+    ) -> Outcome:
+        """`earlier` is the outcome of a solve in the lanes that fell short."""
+        first = self.attempt(is_dear := program.a.nnz > _DEAR_FROM)
+        if has_moments:
             first = first._replace(change=None, slack=_SLACK_WITH_MOMENTS)  # warm starts slow it
+        if earlier is not None:
+            earlier.failures += earlier.solves and not should_stop()
         ladder = space.backends.ladder(program, careful_ladder(first))
         tolerable = partial(self._tolerable_loss, is_dear=is_dear, has_moments=has_moments)
-        outcome = minimize(program, ladder, tolerable, should_stop)
-        point = None
-        if outcome.x is not None and outcome.dual is not None and outcome.bound < np.inf:
-            point = relaxed_point(model, program, outcome.x, outcome.dual)
-        outcome.x = None
-        if space.thinner is not None:
-            space.thinner.thin_bound(program, outcome, self.scale.cost, self.target)
-        return Bounded(outcome, point, len(program.b), len(program.c))
+        return minimize(program, ladder, tolerable, should_stop, earlier, retries=True)
+
+    def is_content_with(self, outcome: Outcome) -> bool:
+        tolerable = self._tolerable_loss(outcome.bound, False, False)
+        return outcome.bound > -np.inf and outcome.loss <= tolerable
+
+    @staticmethod
+    def has_point(outcome: Outcome) -> bool:
+        return outcome.x is not None and outcome.dual is not None and outcome.bound < np.inf
+
+    def concluded(
+        self,
+        space: Workspace,
+        program: Callable[[], ConicProgram],
+        outcome: Outcome,
+        rows: int,
+        columns: int,
+    ) -> Bounded:
+        """With a dual that is fit to be stored, and what its reduced costs show."""
+        thinner, narrowed = space.thinner, []
+        if thinner is not None:
+            thinner.thin_bound(program(), outcome, self.scale.cost, self.target)
+            outcome.reduced = None
+        if outcome.dual is not None and outcome.bound < self.target <= self.cutoff < np.inf:
+            if outcome.reduced is None:
+                outcome.reduced = reduced_costs(program(), outcome.dual)
+            terms = outcome.reduced, outcome.bound, self.cutoff, space.settings.dual_narrowing
+            narrowed = narrowed_by_duals(self.box, *terms)
+            if thinner is not None and narrowed:
+                proof = self.box, program(), outcome, self.cutoff, thinner
+                narrowed = [with_proof(probed, *proof) for probed in narrowed]
+        outcome.x = outcome.reduced = None
+        return Bounded(outcome, None, rows, columns, narrowed)
+
+    def _slopes(
+        self, space: Workspace, model: Model, relaxation: Relaxation, x: Floats, dual: Floats
+    ) -> Floats | None:
+        cuts = *space.cuts, *self.cuts
+        try:
+            return slopes_of_bound(model.network, self.box, relaxation, cuts, x, dual)
+        except (ArithmeticError, LookupError, TypeError, ValueError):
+            # A user's rows may read the columns of variables, which are numbers this time.
+            if isinstance(relaxation, Recipe) and not cuts:
+                raise
+            return None
 
     def _tolerable_loss(self, bound: float, is_dear: bool, has_moments: bool) -> float:
         if self.target == np.inf:

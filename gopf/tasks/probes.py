@@ -44,6 +44,7 @@ class ProbeTask:
     room: float
     """How far the cutoff lies above the box's bound, in units of the typical price."""
     is_long: bool = False
+    cuts: tuple[Relaxation, ...] = ()
 
     @property
     def needs(self) -> int:
@@ -53,7 +54,7 @@ class ProbeTask:
         self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop
     ) -> list[Probed]:
         """It ends early if it is stopped, or once a probe has shown that the box is empty."""
-        model, constraints = space.formulate(relaxation, self.box, self.cutoff)
+        model, constraints = space.formulate(relaxation, self.box, self.cutoff, self.cuts)
         programs = [constraints.minimizing(probe.objective(model)) for probe in self.probes]
         objectives = [
             Objective(program.c, self._span(probe), _futile_bound(model, probe))

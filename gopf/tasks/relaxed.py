@@ -14,14 +14,12 @@ from gopf.local import start_from_pairs
 from gopf.network import Network, OperatingPoint
 from gopf.problem import Quantity
 from gopf.relaxations import Model
-from gopf.relaxations.sensitivity import BUS_CUTS, worth_of_ends
+from gopf.relaxations.families.currents import BUS_CUTS
+from gopf.relaxations.sensitivity import worth_of_ends
+from gopf.settings import DEFAULTS, Settings
 
 NARROWEST = 1e-6
 """An interval narrower than this is neither tightened nor split."""
-_CYCLE_WEIGHT = 0.02
-"""How much a radian by which a cycle fails to close counts, against a shortfall in `|W|`."""
-_TWIST_ON_VOLTAGE = 0.3
-_ERROR_ON_OUTPUTS = 0.2
 _LOSSY = 0.1
 """A regulator is priced like a branch with this ratio of resistance to reactance."""
 
@@ -45,7 +43,15 @@ class RelaxedPoint:
     star_worth: Floats | None = None
 
 
-def relaxed_point(model: Model, program: ConicProgram, x: Floats, dual: Floats) -> RelaxedPoint:
+def relaxed_point(
+    model: Model,
+    program: ConicProgram,
+    x: Floats,
+    dual: Floats,
+    slopes: Floats | None,
+    settings: Settings = DEFAULTS,
+) -> RelaxedPoint:
+    """`slopes` are those of `slopes_of_bound`."""
     network, box = model.network, model.box
     fr, to = network.pairs.bus_fr, network.pairs.bus_to
     vm = np.sqrt(np.clip(model.w.value(x), box.vm.lower**2, box.vm.upper**2))
@@ -55,15 +61,17 @@ def relaxed_point(model: Model, program: ConicProgram, x: Floats, dual: Floats) 
 
     open_cycle = np.abs(_wrapped(angle - (start.va[fr] - start.va[to])))
     shortfall = np.maximum(vm[fr] * vm[to] - np.abs(product), 0.0)
-    error = _price_of_magnitude(network, program, dual) * (shortfall + _CYCLE_WEIGHT * open_cycle)
+    error = _price_of_magnitude(network, program, dual) * (
+        shortfall + settings.cycle_weight * open_cycle
+    )
     at_bus = _at_buses(network, error)
-    violation = _shared_by_width(model, error, at_bus)
+    violation = _shared_by_width(model, error, at_bus, settings.violation_on_outputs)
     if model.has_angles:
         twist = np.abs(_wrapped(angle - model.angle.value(x))) * _price_of_angle(
             model, program, dual
         )
         violation[box.span(Kind.ANGLE)] += twist
-        violation[box.span(Kind.VM)] += _TWIST_ON_VOLTAGE * _at_buses(network, twist)
+        violation[box.span(Kind.VM)] += settings.twist_on_voltages * _at_buses(network, twist)
 
     values = np.concatenate([vm, angle, drop_between(vm[fr], vm[to]), outputs])
     if len(network.rows.elements(Quantity.VM)):
@@ -74,7 +82,7 @@ def relaxed_point(model: Model, program: ConicProgram, x: Floats, dual: Floats) 
         np.add.at(at_bus, network.regulators.bus, hidden)
     violation *= box.width > NARROWEST
     values = np.clip(values, box.lower, box.upper)
-    worth = worth_of_ends(model, program, x, dual, values)
+    worth = None if slopes is None else worth_of_ends(box, slopes, values)
     return RelaxedPoint(
         values, violation, at_bus, start, worth, _star_worth(model, program, x, dual)
     )
@@ -122,7 +130,7 @@ def _star_worth(model: Model, program: ConicProgram, x: Floats, dual: Floats) ->
     return price.clip(min=0) / unit * np.bincount(ends.bus, invented, len(price))
 
 
-def _shared_by_width(model: Model, error: Floats, at_bus: Floats) -> Floats:
+def _shared_by_width(model: Model, error: Floats, at_bus: Floats, to_outputs: float) -> Floats:
     network, box = model.network, model.box
     pairs, has_drops = network.pairs, Kind.DROP in model.gains_from
     angle, drop = box.angle.width, box.drop.width * has_drops
@@ -132,7 +140,7 @@ def _shared_by_width(model: Model, error: Floats, at_bus: Floats) -> Floats:
     bus = np.tile(network.generators.bus, 2)
     output = box.output.width * (Kind.OUTPUT in model.gains_from)
     share = output / np.maximum(np.bincount(bus, output, len(at_bus))[bus], 1e-300)
-    on_outputs = _ERROR_ON_OUTPUTS * at_bus[bus] * share
+    on_outputs = to_outputs * at_bus[bus] * share
     return np.concatenate(
         [vm * _at_buses(network, per_width), angle * per_width, drop * per_width, on_outputs]
     )

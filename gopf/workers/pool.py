@@ -150,7 +150,7 @@ class ProcessPool:
                 for key in {worker.job.task.needs} - worker.knows - {None}:
                     worker.send(pickle.dumps((key, self._shared[key])))
                     worker.knows.add(key)
-                worker.send(pickle.dumps(worker.job))
+                worker.send(packed(worker.job))
 
     def _read(self, worker: _Worker, message: bytes | None) -> list[Done]:
         if message is None:

@@ -9,6 +9,7 @@ from typing import IO, Any
 import cloudpickle
 
 from gopf import memory
+from gopf.imports import defer_unused_numpy
 from gopf.threads import collect_rarely
 from gopf.workers import pipes
 from gopf.workers.base import WORKSPACE, Job, portable, run_job, warm_up
@@ -17,6 +18,7 @@ from gopf.workers.launch import take_standard_input
 
 def serve() -> None:
     collect_rarely()
+    defer_unused_numpy()
     results = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library or a user's cut prints must not reach the pipe
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()

@@ -1,4 +1,5 @@
 import json
+import re
 import struct
 from dataclasses import replace
 from pathlib import Path
@@ -167,7 +168,7 @@ def test_changed_case(proof, failure, tmp_path):
     assert "another case" in failure(proof, cheaper)
     assert "another case" in failure(proof, EXACT)
     patched = changed(proof, 0, digest=gopf.read_case(cheaper).network.digest)
-    assert "its dual proves" in failure(patched, cheaper)
+    assert re.search("its dual proves|is only shown to lie in", failure(patched, cheaper))
 
 
 def test_underflow_does_not_prove_infeasibility(failure):

@@ -18,7 +18,7 @@ TWO_OPTIMA, EXACT, INFEASIBLE = (
 )
 OPTIMUM = 4626.5363
 """Of `TWO_OPTIMA`."""
-WEAK = {"relaxation": "soc", "obbt": "off"}
+WEAK = {"relaxation": "soc", "obbt": "off", "backend": "clarabel"}
 ENDLESS = WEAK | {"gap": 0, "abs_gap": 0}
 """No safe bound ever reaches the cost itself."""
 PATIENCE = 120

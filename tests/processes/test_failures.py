@@ -57,7 +57,8 @@ def spoil(monkeypatch, fault, is_due):
 def test_a_solver_that_often_fails_costs_only_time(fault, monkeypatch, tmp_path):
     turns = itertools.cycle([True, False, False])
     spoil(monkeypatch, fault, lambda: next(turns))
-    result = gopf.solve(TWO_OPTIMA, workers=1, relaxation="qc", certificate=tmp_path / "proof")
+    options = {"workers": 1, "relaxation": "qc", "backend": "clarabel"}
+    result = gopf.solve(TWO_OPTIMA, certificate=tmp_path / "proof", **options)
     assert result.status == "optimal"
     assert result.statistics["failed_solves"] > 0
     assert_proves(tmp_path / "proof", result)

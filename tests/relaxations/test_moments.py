@@ -10,6 +10,7 @@ from relaxations.awkward import AWKWARD, samples
 import gopf
 from gopf.boxes import Kind, propagate, root_box
 from gopf.conic import safe_bound
+from gopf.conic.interior.form import StandardForm
 from gopf.conic.interior.solver import Solver
 from gopf.local import flat_start
 from gopf.network.enclosed import EnclosedNetwork
@@ -141,7 +142,7 @@ def test_one_solve_closes_what_stars_leave_open_whatever_the_centre(case):
 
 
 @pytest.mark.parametrize(
-    ("case", "kind"), [("case5_pjm", Kind.VM), ("case24_ieee_rts__sad", Kind.ANGLE)]
+    ("case", "kind"), [("case5_pjm", Kind.VM), ("case24_ieee_rts__sad", Kind.OUTPUT)]
 )
 def test_the_worth_of_an_end_foretells_the_rise_of_the_bound(case, kind):
     root = Root(case)
@@ -160,7 +161,7 @@ def test_the_outline_foretells_the_factorization(kernels):
     root = Root("case57_ieee__sad")
     for recipe in replace(root.recipe(()), moments=None), root.recipe():
         _, program = root.space.formulate(recipe, root.box)
-        fronts = Solver(kernels)._prepare(program).analysis.fronts
+        fronts = Solver(kernels)._prepare(StandardForm(program)).analysis.fronts
         pivots, heights = np.diff(fronts.first), np.diff(fronts.rows.start)
         cliques, weights, rows = outline_of(root.network, recipe)
         entries, _ = root.space.backends.native.fill(cliques, weights)

@@ -11,7 +11,7 @@ from gopf.certificate import steps
 from gopf.certificate.journal import JournalWriter, read_journal
 from gopf.conic.backends.choice import Backends
 from gopf.search import run
-from gopf.search.policy import auto, sizes
+from gopf.search.policy import sizes
 from gopf.search.policy.auto import Automatic
 from gopf.search.policy.strategy import Situation
 from gopf.workers.base import InlineExecutor
@@ -94,11 +94,10 @@ def test_work_done_beside_the_rounds_is_checked_on_its_marked_box(kind, marked_p
 @pytest.mark.parametrize("slots", [1, 3])
 def test_moments_spread_over_a_large_network_with_a_valid_proof(slots, tmp_path, monkeypatch):
     monkeypatch.setattr(sizes, "LARGE_ABOVE", 50)
-    monkeypatch.setattr(auto, "_FIRST_SECONDS", 0.0)
     monkeypatch.setattr(run, "is_large", lambda _: False)  # tasks stay in this process
     monkeypatch.setattr(InlineExecutor, "slots", slots)
     case, proof = "pglib:case73_ieee_rts__sad", tmp_path / "proof"
-    result = gopf.solve(case, workers=1, certificate=proof)
+    result = gopf.solve(case, workers=1, certificate=proof, settings={"first_moment_seconds": 0})
     assert result.status == "optimal"
     assert gopf.verify(case, proof).holds
     recipes = [step.recipe for step in read_journal(proof) if isinstance(step, steps.Definition)]

@@ -62,7 +62,7 @@ def test_the_optimum_survives_every_step(relaxation, seed, tmp_path, monkeypatch
     cutoff = point.cost(case.network) * 1.001
     monkeypatch.setattr(
         "gopf.search.state.ProbeTask",
-        lambda number, box, aim, *_: probe(number, box, aim, cutoff, 0.1),
+        lambda number, box, aim, *_, **__: probe(number, box, aim, cutoff, 0.1),
     )
     proof = tmp_path / "proof"
     result = solve(

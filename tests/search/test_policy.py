@@ -13,6 +13,7 @@ from gopf.search.policy.rules import Node
 from gopf.search.policy.stars import Stars
 from gopf.search.policy.starts import StartingPoints
 from gopf.search.policy.strategy import Level
+from gopf.settings import Settings
 from gopf.tasks.local import FULL_EFFORT
 from gopf.tasks.relaxed import middle_point
 
@@ -29,9 +30,11 @@ def node(violated, sensitive, gap=1.0, share=0.5):
     return Node(NETWORK, 0, BOX, 0.0, 0, BOX.lower + share * BOX.width, violation, sensitivity, gap)
 
 
-def test_branching_goes_by_the_weaker_child():
-    chosen = MostSensitive().choose(node({0: 9}, {1: (5, 0.01), 2: (0.3, 0.2)}, share=0.3))
-    assert chosen == (2, pytest.approx(BOX.lower[2] + 0.3 * BOX.width[2]))
+@pytest.mark.parametrize(("weight", "best"), [(0.0, 2), (0.5, 1)])
+def test_branching_weighs_both_children(weight, best):
+    rule = MostSensitive(Settings(stronger_child=weight))
+    chosen = rule.choose(node({0: 9}, {1: (5, 0.01), 2: (0.3, 0.2)}, share=0.3))
+    assert chosen == (best, pytest.approx(BOX.lower[best] + 0.3 * BOX.width[best]))
 
 
 def test_branching_leaves_each_child_some_room():

@@ -21,9 +21,11 @@ from workbench.commands import (
 
 import gopf
 from gopf.bench import process as bench_process
+from gopf.bench.configurations import configurations_of
 from gopf.bench.plan import plan_runs
 from gopf.bench.summary import summarize
-from gopf.bench.tables import RUN_COLUMNS, as_csv, as_markdown
+from gopf.bench.tables import RUN_COLUMNS, as_markdown
+from gopf.report.text import as_csv
 from gopf.report.trace import read_trace
 
 GRID = THREE_BUSES, INFEASIBLE, "--relaxation", "soc", "--relaxation", "qc", "--node-limit", 1
@@ -76,7 +78,7 @@ def test_a_released_folder_keeps_its_runs_though_defaults_have_changed(tmp_path)
     before, (row,) = records(folder), table(folder)
     assert gopf_command("bench", EXACT, "--output", folder) == 0
     assert records(folder) == before
-    assert table(folder) == [row]
+    assert [list(new.items())[: len(row)] for new in table(folder)] == [list(row.items())]
     assert gopf_command("bench", EXACT, "--backend", "native", "--output", folder) == 0
     assert len(records(folder)) == 2
 
@@ -90,24 +92,24 @@ def test_only_missing_runs_are_done(copy, capsys):
 
 
 def test_a_run_is_known_by_content_and_options(tmp_path):
-    def key(text, **grid):
+    def key(text, **options):
         (path := tmp_path / f"case{len(text)}.m").write_text(text)
-        return plan_runs([str(path)], grid)[0].key
+        return plan_runs([str(path)], configurations_of([(None, options)]))[0].key
 
     text = EXACT.read_text()
-    assert key(text) == key(text + "% a remark\n") == key(text, seed=[0])
+    assert key(text) == key(text + "% a remark\n") == key(text, seed=0)
     changed_load, changed_start = (
         text.replace("\t70\t", "\t71\t"),
         text.replace("1\t0\t230", "1\t1\t230"),
     )
-    assert len({key(text), key(changed_load), key(changed_start), key(text, time_limit=[9])}) == 4
+    assert len({key(text), key(changed_load), key(changed_start), key(text, time_limit=9)}) == 4
 
 
 def test_repeated_flags_form_a_grid_and_equal_names_are_told_apart(tmp_path):
     twin = shutil.copy(EXACT, tmp_path)
-    grid = {"relaxation": ["qc", "qc"], "obbt": ["off", "root"], "segments": [2]}
-    runs = plan_runs([str(EXACT), twin, twin], grid)
-    assert [(run.name, run.configuration) for run in runs] == [
+    grid = [{"relaxation": "qc", "obbt": o, "segments": n} for o in ("off", "root") for n in (2, 3)]
+    runs = plan_runs([str(EXACT), twin, twin], configurations_of([(None, one) for one in grid]))
+    assert [(run.name, run.configuration.name) for run in runs] == [
         (name, f"qc obbt={obbt}") for name in (str(EXACT), twin) for obbt in ("off", "root")
     ]
 

@@ -21,10 +21,13 @@ _FALLBACK_UP_TO = 2e5
 class Backends:
     """The backends of one run, in one process. `name` is the option's value."""
 
-    def __init__(self, name: str, pairs: int, is_stiff: bool = False) -> None:
+    def __init__(
+        self, name: str, pairs: int, is_stiff: bool = False, needs_lanes: bool = False
+    ) -> None:
         """Clarabel often stalls on closed switches, however small the network."""
         self.name = name
-        self.is_worth_a_wait = name == "native" or (name == "auto" and pairs >= _NATIVE_FROM)
+        pays = needs_lanes or pairs >= _NATIVE_FROM
+        self.is_worth_a_wait = name == "native" or (name == "auto" and pays)
         self.wants_native = self.is_worth_a_wait or (name == "auto" and is_stiff)
         self._native: Native | None = None
 

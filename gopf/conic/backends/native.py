@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 from scipy import sparse
 
-from gopf.arrays import Ints
+from gopf.arrays import Floats, Ints
+from gopf.conic.alike import Alike
 from gopf.conic.backends import Answer, Attempt, Objective
 from gopf.conic.interior.analysis import Fill, fill_of
 from gopf.conic.interior.goals import Goal
@@ -35,13 +36,7 @@ class Native:
         self, program: ConicProgram, attempt: Attempt, should_stop: Callable[[], bool]
     ) -> Answer | None:
         started, factor = time.perf_counter(), attempt.objective_factor
-        goal = Goal(
-            c=factor * program.c,
-            tolerance=max(attempt.tolerance, _FINEST_TOLERANCE) * (factor * attempt.cost or 1.0),
-            enough=factor * (attempt.enough - program.offset),
-            max_iterations=attempt.max_iterations,
-            slack=attempt.slack,
-        )
+        goal = _goal(program.c, program.offset, attempt)
         push = None if attempt.change is None else _PUSH * factor * attempt.change / len(program.b)
         (found,) = self._solver.solve(
             program,
@@ -53,6 +48,19 @@ class Native:
         )
         seconds = time.perf_counter() - started
         return _answer(found, 1 / factor, seconds)
+
+    def solve_alike(
+        self, alike: Alike, attempts: Sequence[Attempt], should_stop: Callable[[], bool]
+    ) -> list[Answer | None]:
+        """Side by side, each program with its own attempt."""
+        started, costs = time.perf_counter(), alike.whole.c[alike.columns]
+        goals = list(map(_goal, costs, alike.offsets.tolist(), attempts))
+        results = self._solver.solve_alike(alike, goals, should_stop)
+        seconds = (time.perf_counter() - started) / len(goals)
+        return [
+            _answer(found, 1 / attempt.objective_factor, seconds)
+            for found, attempt in zip(results, attempts, strict=True)
+        ]
 
     def solve_each(
         self,
@@ -81,6 +89,17 @@ class Native:
             _answer(found, objective.span, seconds)
             for found, objective in zip(results, objectives, strict=True)
         ]
+
+
+def _goal(c: Floats, offset: float, attempt: Attempt) -> Goal:
+    factor = attempt.objective_factor
+    return Goal(
+        c=factor * c,
+        tolerance=max(attempt.tolerance, _FINEST_TOLERANCE) * (factor * attempt.cost or 1.0),
+        enough=factor * (attempt.enough - offset),
+        max_iterations=attempt.max_iterations,
+        slack=attempt.slack,
+    )
 
 
 def _answer(found: Found | None, unit: float, seconds: float) -> Answer | None:

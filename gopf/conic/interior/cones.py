@@ -1,6 +1,7 @@
 """The product of all cones, with the slacks `s` and duals `z` that lie in it."""
 
 from collections.abc import Callable, Mapping
+from functools import reduce
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Cones:
         self.is_active[: layout.linear] = True
         self.degree = float(layout.interior @ self.is_active)
         self._shares = [self._share(thread, threads) for thread in range(threads)]
+        self._steps = [np.asarray(share.step)[0] for share in self._shares]
         self._target = vector(1, LANES)
 
     def scale(self) -> None:
@@ -40,17 +42,17 @@ class Cones:
         """`dz = aim - D ds`: the linearized complementarity."""
         self._on_all(self._kernels.respond, aim, ds, dz)
 
-    def take_aim(self, mu: Floats, ds: Vector, dz: Vector, aim: Vector) -> None:
+    def centring_target(self, mu: Floats, ds: Vector, dz: Vector, aim: Vector) -> None:
         """The `aim` that leads to the central path at `mu`, given a predicted step."""
         self._target[0] = mu
-        self._on_all(self._kernels.take_aim, self._target, ds, dz, aim)
+        self._on_all(self._kernels.centring_target, self._target, ds, dz, aim)
 
     def longest_step(self, v: Vector, dv: Vector, at_most: Floats | float) -> Floats:
-        for share in self._shares:
-            share.step[0] = at_most
+        for step in self._steps:
+            step[:] = at_most
         self._on_all(self._kernels.limit_step, v, dv)
-        steps = np.concatenate([share.step for share in self._shares])
-        return steps.reshape(-1, self._width).min(axis=0)
+        least = reduce(np.minimum, self._steps)
+        return least.copy() if self._width == LANES else least.min(keepdims=True)
 
     def _on_all(self, kernel: Callable[..., int], *vectors: Vector) -> None:
         if len(self._shares) == 1:

@@ -22,29 +22,31 @@ _SATISFIED = 1e-9
 
 
 class StandardForm:
-    def __init__(self, program: ConicProgram) -> None:
+    def __init__(self, program: ConicProgram, keeps_long_rows: bool = False) -> None:
         self.program = program
         self.middle = (program.lower + program.upper) / 2
-        self._moves = np.flatnonzero(program.lower < program.upper)
+        self.moves = np.flatnonzero(program.lower < program.upper)
         size = len(program.c)
         shear = program.structure.shear if program.structure else sparse.csr_array((size, size))
-        self._shear = shear[self._moves][:, self._moves]
-        self._basis = (sparse.eye_array(size, format="csr") + shear)[:, self._moves]
+        self._shear = shear[self.moves][:, self.moves]
+        self.basis = (sparse.eye_array(size, format="csr") + shear)[:, self.moves]
 
         a, b = self._sheared(program.a), program.b - program.a @ self.middle
         equal, long, linear = _sort_rows(program, np.diff(a.indptr), b)
+        if keeps_long_rows:
+            long, linear = long[:0], np.union1d(long, linear)
         half = (program.upper - program.lower) / 2
         slack = (b[long] + abs(program.a[long]) @ half).clip(_SATISFIED) / 2
-        self.half = np.concatenate([half[self._moves], slack])
+        self.half = np.concatenate([half[self.moves], slack])
         """Half the range of each variable, before the shear."""
         self.variables = len(self.half)
         self.long_rows = len(long)
 
-        self._equal = np.concatenate([equal, long])
-        self.e = _with_slacks(a[self._equal], len(long))
+        self.equal = np.concatenate([equal, long])
+        self.e = _with_slacks(a[self.equal], len(long))
         self._equal_scale = 1 / _row_maxima(self.e, if_empty=1.0)
         self.e.data *= np.repeat(self._equal_scale, np.diff(self.e.indptr))
-        self.f = self._equal_scale * (b[self._equal] - np.append(np.zeros(len(equal)), slack))
+        self.f = self._equal_scale * (b[self.equal] - np.append(np.zeros(len(equal)), slack))
 
         bounds, room = self._bounds(half)
         self.bound_rows = len(room)
@@ -58,7 +60,7 @@ class StandardForm:
     @cached_property
     def spread(self) -> sparse.csr_array:
         """Turns a residual of `y` into one of the program's variables, times half their ranges."""
-        unshear = sparse.eye_array(len(self._moves), format="csr") - self._shear.T.tocsr()
+        unshear = sparse.eye_array(len(self.moves), format="csr") - self._shear.T.tocsr()
         spread = _with_slacks(unshear, 0)
         if self.long_rows:
             spread = sparse.block_diag([spread, sparse.eye_array(self.long_rows)], format="csr")
@@ -70,51 +72,51 @@ class StandardForm:
         """For each row of `E`, whether the program's structure calls it that."""
         blocks, structure = self.program.blocks, self.program.structure
         of_block = [bool(structure and b.name in structure.interlocked) for b in blocks]
-        return np.repeat(of_block, [b.size * b.cones for b in blocks])[self._equal]
+        return np.repeat(of_block, [b.size * b.cones for b in blocks])[self.equal]
 
     @cached_property
     def column_of(self) -> Ints:
         """The entry of `y` for each of the program's variables, or -1 if that is fixed."""
         column = np.full(len(self.middle), -1)
-        column[self._moves] = np.arange(len(self._moves))
+        column[self.moves] = np.arange(len(self.moves))
         return column
 
     @cached_property
     def origin(self) -> Floats:
         """Added to `y`, it gives variables that mean the same whatever the ranges are."""
-        middle = self.middle[self._moves]
+        middle = self.middle[self.moves]
         return np.append(middle - self._shear @ middle, self.half[len(middle) :])
 
     def cost(self, c: Floats) -> Floats:
         return np.append(self._transposed_basis @ c, np.zeros(self.long_rows))
 
     def point(self, y: Floats) -> Floats:
-        return self.middle + self._basis @ y[: len(self._moves)]
+        return self.middle + self.basis @ y[: len(self.moves)]
 
     def dual(self, multipliers: Floats, z: Floats) -> Floats:
         """The dual of the program's own rows."""
         rows = len(self.program.b)
         dual = np.zeros(rows + self.bound_rows + 1)
         dual[self.layout.source] = z
-        dual[self._equal] = multipliers * self._equal_scale
+        dual[self.equal] = multipliers * self._equal_scale
         return dual[:rows]
 
     @cached_property
     def _transposed_basis(self) -> sparse.csc_array:
-        return self._basis.T
+        return self.basis.T
 
     def _sheared(self, a: sparse.csr_array) -> sparse.csr_array:
-        sheared = a @ self._basis
+        sheared = a @ self.basis
         noise = _CANCELLED * np.repeat(_row_maxima(a), np.diff(sheared.indptr))
         sheared.data[np.abs(sheared.data) < noise] = 0.0
         sheared.eliminate_zeros()
         return sheared
 
     def _bounds(self, half: Floats) -> tuple[sparse.csr_array, Floats]:
-        program, moves = self.program, self._moves
+        program, moves = self.program, self.moves
         lower, upper = moves[program.imposes_lower[moves]], moves[program.imposes_upper[moves]]
-        bounded = np.concatenate([lower, upper])
-        rows = self._basis[bounded]
+        bounded = self.bounded = np.concatenate([lower, upper])
+        rows = self.basis[bounded]
         rows.data[: rows.indptr[len(lower)]] *= -1
         rows.resize((len(bounded) + self.long_rows, len(moves)))
         return _with_slacks(rows, self.long_rows, -1.0), np.append(

@@ -31,7 +31,7 @@ class Goal(NamedTuple):
     slack: float = 0.0
 
 
-class Pursuit:
+class Convergence:
     """One goal's way through the iterations. `origin` is `c'x` at the middle of the ranges."""
 
     def __init__(self, goal: Goal, origin: float) -> None:

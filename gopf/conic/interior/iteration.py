@@ -23,6 +23,8 @@ _SPOILT = 30.0
 """Times the tolerated error."""
 _REFINEMENTS, _PATIENCE, _HOPELESS = 60, 8, 1e4
 """The most refinements; after the second number, an error so many times too large is given up."""
+_TINY = 1e6
+"""Work of a factorization below which lanes refine only briefly: another step is cheaper."""
 _TOLERATED_ERROR = 0.01
 """The share of the gap that the error of a direction may cost without being refined."""
 
@@ -68,11 +70,17 @@ class Iterate:
         self._r_s, self._ds, self._dz, self._aim = self._vectors(4, self._rows)
         self._zero, self._pull, self._spare, self._best_z = self._vectors(4, self._rows)
         self._error, self._way, self._image, self._zero_u = self._vectors(4, unknowns)
-        self._other = vector(self._rows, width)
+        self._other, self._h = self._vectors(2, self._rows)
+        self._h[:] = prepared.form.h[:, None]
         self._widening, self._factor, self._number = self._vectors(3, 1)
         self._steps, self._measures = vector(2, width), vector(len(Measures._fields), width)
         self._gap = np.asarray(self._measures)[Measures._fields.index("gap")]
         self._widening[0] = widening
+        is_brief = width > 1 and prepared.analysis.work < _TINY
+        self._most_refinements = _PATIENCE // 2 if is_brief else _REFINEMENTS
+        # Plain views, on which NumPy is quicker. That is most of a step on a small network.
+        self._numbers, self._lengths = np.asarray(self._number)[0], np.asarray(self._steps)
+        self._noise, self._factors = np.asarray(self._system.noise)[0], np.asarray(self._factor)[0]
 
     def step(self, lanes: Sequence[int], should_stop: Callable[[], bool]) -> bool:
         """One iteration in these lanes, unless it is stopped first. `measure` comes before it."""
@@ -83,12 +91,12 @@ class Iterate:
         # Predict: how far does the step straight towards optimality get?
         self._combine(self._zero, -1.0, self._z, self._aim)
         self._find_direction()
-        reach = self._step_lengths(1.0).min(axis=0)
-        progress = (self._gap_after_step() / self._gap).clip(0, 1)
+        reach = np.minimum(*self._step_lengths(1.0))
+        progress = np.minimum(np.maximum(self._gap_after_step() / self._gap, 0.0), 1.0)
 
         # Correct: aim at the central path, as far down as that step promises.
         gap = self._gap * progress ** np.maximum(_LEAST_POWER, 3 * reach**2)
-        self.cones.take_aim(gap / self.cones.degree, self._ds, self._dz, self._aim)
+        self.cones.centring_target(gap / self.cones.degree, self._ds, self._dz, self._aim)
         self._find_direction()
         is_moving *= self._is_sound(_TOLERATED_ERROR * self._gap / is_moving)
         share = _LEAST_SHARE + (_MOST_SHARE - _LEAST_SHARE) * reach
@@ -100,11 +108,11 @@ class Iterate:
         if not self._linearize(should_stop):
             return 0.0
         mu = self._gap / self.cones.degree
-        self.cones.take_aim(mu, self._zero, self._zero, self._aim)
+        self.cones.centring_target(mu, self._zero, self._zero, self._aim)
         self._find_direction()
         primal, dual = self._step_lengths(1.0)
         self._combine(self._zero, primal * dual, self._ds, self._ds)
-        self.cones.take_aim(mu, self._ds, self._dz, self._aim)
+        self.cones.centring_target(mu, self._ds, self._dz, self._aim)
         self._find_direction()
         is_sound = self._is_sound(_TOLERATED_ERROR * self._gap)
         self._advance(lengths := self._step_lengths(_LEAST_SHARE) * is_sound)
@@ -118,12 +126,18 @@ class Iterate:
     def start(self, lane: int, q: Floats, point: Point) -> None:
         self._q[:, lane], self._u[:, lane], self._s[:, lane] = q, point.u, point.s
         self._z[:, lane] = point.z * self.cones.is_active
-        self._system.noise[0, lane] = _LEAST_NOISE
+        self._noise[lane] = _LEAST_NOISE
+
+    def fill(self, lane: int, g: Floats, coupling: Floats, spread: Floats, h: Floats) -> None:
+        """Give a lane the numbers of another program with the same pattern."""
+        problem, self._h[:, lane] = self._problem, h
+        for rows, values in (problem.g, g), (problem.coupling, coupling), (problem.spread, spread):
+            rows.by_lane[:, lane] = values
 
     def measure(self) -> list[Measures]:
         """Also computes the residuals that the next step removes."""
         vectors = self._q, self._u, self._s, self._z, self._widening, self._r_u, self._r_s
-        self._kernels.measure(self._problem, *vectors, self._measures)
+        self._kernels.measure(self._problem, self._h, *vectors, self._measures)
         return [Measures(*lane) for lane in self._measures.T.tolist()]
 
     def point(self, lane: int) -> Point:
@@ -131,7 +145,7 @@ class Iterate:
 
     def keep(self, lanes: Sequence[int]) -> None:
         """Remember `u` and `z` of these lanes, for `best`."""
-        self._factor[0] = self._mask(lanes)
+        self._factors[:] = self._mask(lanes)
         for now, best in (self._u, self._best_u), (self._z, self._best_z):
             self._kernels.copy_where(len(now), self._factor, now, best)
 
@@ -153,31 +167,32 @@ class Iterate:
         kernels.subtract_product(self._r_s, g, self._du, self._ds)
         self.cones.respond(self._aim, self._ds, self._dz)
 
-    def _is_sound(self, tolerated: Floats) -> Mask:
+    def _is_sound(self, tolerated: Floats) -> Mask | bool:
         """Refine the direction. A lane where that fails stands still, and gets more noise."""
-        self._refine(tolerated)
-        noise = self._system.noise[0]
-        is_spoilt = (self._number[0] > _SPOILT * tolerated) & (noise < _MOST_NOISE)
-        noise[is_spoilt] *= _NOISE_GROWTH
+        if not self._refine(tolerated):
+            return True
+        is_spoilt = (self._numbers > _SPOILT * tolerated) & (self._noise < _MOST_NOISE)
+        self._noise[is_spoilt] *= _NOISE_GROWTH
         return ~is_spoilt
 
-    def _refine(self, tolerated: Floats) -> None:
+    def _refine(self, tolerated: Floats) -> bool:
         """Only the first of the three equations is off, and its error would weaken the bound.
 
         Rounding swallows a few pivots, so the error has low rank: conjugate gradients remove it.
         Each way is made conjugate to all earlier ones, which rounding would soon undo otherwise.
+        Returns whether any lane was off.
         """
         kernels, problem, error = self._kernels, self._problem, self._error
         way, image = self._way, self._image
         earlier: list[tuple[Vector, Floats]] = []
-        for count in range(_REFINEMENTS + 1):
+        for count in range(self._most_refinements + 1):
             self._residual(self._r_u, self._du, self._dz, error)
             kernels.weigh_residual(problem, error, self._u, self._number)
-            is_off = self._number[0] > tolerated
+            is_off = self._numbers > tolerated
             if count >= _PATIENCE:
-                is_off &= self._number[0] < _HOPELESS * tolerated
-            if not is_off.any() or count == _REFINEMENTS:
-                return
+                is_off &= self._numbers < _HOPELESS * tolerated
+            if True not in is_off.tolist() or count == self._most_refinements:
+                break
             way[:] = error
             self._system.solve(way)
             for other_way, other_image in earlier:
@@ -194,6 +209,7 @@ class Iterate:
             kept = vector(len(way), self.width)
             kept[:] = way
             earlier.append((kept, np.nan_to_num(image / _dot(way, image), posinf=0, neginf=0)))
+        return count > 0
 
     def _residual(self, base: Vector, du: Vector, dz: Vector, out: Vector) -> None:
         """`out = base - K du - G'dz`."""
@@ -203,23 +219,23 @@ class Iterate:
     def _step_lengths(self, share: Floats | float) -> Floats:
         """The primal and the dual one: this `share` of the way to the boundary, and at most 1."""
         for side, (v, dv) in enumerate(((self._s, self._ds), (self._z, self._dz))):
-            self._steps[side] = share * self.cones.longest_step(v, dv, 1 / share)
-        return np.array(self._steps)
+            self._lengths[side] = share * self.cones.longest_step(v, dv, 1 / share)
+        return self._lengths.copy()
 
     def _gap_after_step(self) -> Floats:
         vectors = self._s, self._ds, self._z, self._dz, self._steps, self._number
         self._kernels.gap_after(self._rows, *vectors)
-        return np.array(self._number[0])
+        return self._numbers.copy()
 
     def _advance(self, lengths: Floats) -> None:
-        self._steps[:] = lengths
+        self._lengths[:] = lengths
         self._kernels.advance(self._problem, self._steps, self._du, self._u)
         self._combine(self._s, lengths[0], self._ds, self._s)
         self._combine(self._z, lengths[1], self._dz, self._z)
 
     def _combine(self, base: Vector, factor: Floats | float, other: Vector, out: Vector) -> None:
         """`out = base + factor other`."""
-        self._factor[0] = factor
+        self._factors[:] = factor
         self._kernels.combine(len(out), base, self._factor, other, out)
 
     def _mask(self, lanes: Sequence[int]) -> Floats:

@@ -23,7 +23,9 @@ class Prepared:
     With `K = [[0, E'], [E, 0]]` and `q = (-c, f)`, optimality reads `K u + G'z = q`.
     """
 
-    def __init__(self, pattern: Pattern, analysis: Analysis) -> None:
+    def __init__(self, pattern: Pattern, analysis: Analysis, differs: bool = False) -> None:
+        """If it `differs` between the lanes, its numbers are those of `Iterate.fill`."""
+        self._differs = differs
         self.form, self.analysis, self.atoms = pattern.form, analysis, pattern.atoms
         form, layout, position = self.form, self.form.layout, analysis.position
         sign = analysis.fronts.sign
@@ -34,10 +36,9 @@ class Prepared:
         self.problem = Problem(
             unknowns=len(sign),
             g=self._by_position(form.g),
-            h=form.h,
             interior=layout.interior * (np.arange(len(form.h)) >= form.bound_rows),
             bound_rows=form.bound_rows,
-            coupling=Rows.of(coupling),
+            coupling=Rows.of(coupling, differs),
             spread=self._by_position(form.spread),
             sign=sign,
         )
@@ -74,7 +75,7 @@ class Prepared:
         parts = matrix.data.copy(), self.analysis.position[matrix.indices], matrix.indptr
         moved = sparse.csr_array(parts, shape=(matrix.shape[0], len(self.analysis.order)))
         moved.sort_indices()
-        return Rows.of(moved)
+        return Rows.of(moved, self._differs)
 
 
 def _listed(start: Ints, size: Ints) -> ConeList:

@@ -71,16 +71,22 @@ def _as_word(value: Any) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Rows(Record):
-    """A sparse matrix: row `i` has the entries from `start[i]` up to `start[i + 1]`."""
+    """A sparse matrix: row `i` has the entries from `start[i]` up to `start[i + 1]`.
+
+    If it `differs` between the lanes, their values are in `by_lane`.
+    """
 
     count: int
     start: Integers
     column: Integers
     value: Numbers
+    differs: int
+    by_lane: Vector
 
     @staticmethod
-    def of(matrix: sparse.csr_array) -> Rows:
-        return Rows(matrix.shape[0], matrix.indptr, matrix.indices, matrix.data)
+    def of(matrix: sparse.csr_array, differs: bool = False) -> Rows:
+        by_lane = vector(matrix.nnz, LANES) if differs else matrix.data[:0]
+        return Rows(matrix.shape[0], matrix.indptr, matrix.indices, matrix.data, differs, by_lane)
 
 
 @dataclass(frozen=True, eq=False)
@@ -249,7 +255,7 @@ class Factor(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Desk(Record):
+class Scratch(Record):
     """Scratch space for work on one front. Its entry `(i, j)` is `values[column[j] + i]`."""
 
     column: Integers
@@ -266,7 +272,6 @@ class Problem(Record):
 
     unknowns: int
     g: Rows
-    h: Numbers
     interior: Numbers
     bound_rows: int
     coupling: Rows

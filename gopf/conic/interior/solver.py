@@ -1,22 +1,24 @@
-"""Solves one program for any number of objectives, which take turns in the lanes."""
+"""Solves one program for many objectives, or many alike programs. They take turns in the lanes."""
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gopf.arrays import Floats
+from gopf.conic.alike import Alike
 from gopf.conic.interior.analysis import Analysis
 from gopf.conic.interior.form import StandardForm
-from gopf.conic.interior.goals import Goal, Pursuit
+from gopf.conic.interior.goals import Convergence, Goal
 from gopf.conic.interior.iteration import Iterate, Point
 from gopf.conic.interior.machine_code import Kernels
 from gopf.conic.interior.memory import Remembered
 from gopf.conic.interior.pattern import Pattern
 from gopf.conic.interior.prepared import Prepared
 from gopf.conic.interior.records import LANES
-from gopf.conic.interior.starts import cold_start, find_centre
+from gopf.conic.interior.refill import Refill, typical_program
+from gopf.conic.interior.starts import cold_start, find_centre, point_with
 from gopf.conic.program import ConicProgram
 
 WIDENING = 1e-7
@@ -49,6 +51,7 @@ class Solver:
         self._analyses: deque[Analysis] = deque(maxlen=_KEPT_ANALYSES)
         self._centres: deque[Remembered] = deque(maxlen=_KEPT_POINTS)
         self._ends: deque[Remembered] = deque(maxlen=_KEPT_POINTS)
+        self._refills: deque[tuple[Refill, Iterate]] = deque(maxlen=_KEPT_ANALYSES)
 
     def solve(
         self,
@@ -71,7 +74,7 @@ class Solver:
         if not (program.lower < program.upper).any():
             return [None] * len(goals)
         with np.errstate(all="ignore"):
-            prepared = self._prepare(program)
+            prepared = self._prepare(StandardForm(program))
             if prepared.analysis.storage > _MOST_STORAGE:
                 return [None] * len(goals)
             work = prepared.analysis.work
@@ -82,12 +85,46 @@ class Solver:
                 centre = self._centre(iterate, cold, should_stop)
                 if work <= _LANES_UP_TO:
                     iterate = Iterate(prepared, self._kernels, LANES, widening, threads)
-                return _pursue(iterate, goals, centre or cold, should_stop)
+                return _from_one_start(iterate, goals, centre or cold, should_stop)
             start = self._recall(self._ends, prepared, cold, push)
-            (found,) = _pursue(iterate, goals, start, should_stop)
+            (found,) = _from_one_start(iterate, goals, start, should_stop)
             if found and found.has_converged:
                 self._ends.appendleft(Remembered(prepared, iterate.point(0)))
             return [found]
+
+    def solve_alike(
+        self, alike: Alike, goals: Sequence[Goal], should_stop: Callable[[], bool]
+    ) -> list[Found | None]:
+        """Each program for its own goal, from a cold start."""
+        with np.errstate(all="ignore"):
+            refill, iterate = self._refill_for(typical_program(alike))
+            costs = np.array([goal.c for goal in goals])
+            filling = refill.filling(alike, costs)
+            origins = (costs * filling.middle).sum(axis=1).tolist()
+
+            def begin(lane: int, k: int) -> Convergence:
+                iterate.fill(
+                    lane, filling.g[k], filling.coupling[k], filling.spread[k], filling.h[k]
+                )
+                iterate.start(lane, filling.q[k], point_with(iterate.prepared, filling.slacks[k]))
+                return Convergence(goals[k], origins[k])
+
+            ended: list[Convergence | None] = [None] * len(goals)
+            u, z = np.zeros(filling.q.shape), np.zeros(filling.h.shape)
+            for lane, k, convergence in _take_turns(
+                iterate, deque(range(len(goals))), begin, should_stop
+            ):
+                ended[k], (u[k], z[k]) = convergence, iterate.best(lane)
+            x, dual = refill.solutions(filling, u, z)
+        return [_found(end, x[k], dual[k]) if end else None for k, end in enumerate(ended)]
+
+    def _refill_for(self, typical: ConicProgram) -> tuple[Refill, Iterate]:
+        known = next((known for known in self._refills if known[0].serves(typical)), None)
+        if known is None:
+            prepared = self._prepare(StandardForm(typical, keeps_long_rows=True), differs=True)
+            known = Refill(prepared), Iterate(prepared, self._kernels, LANES, WIDENING, 1)
+            self._refills.appendleft(known)
+        return known
 
     def _centre(
         self, iterate: Iterate, cold: Point, should_stop: Callable[[], bool]
@@ -106,54 +143,66 @@ class Solver:
         known = next((known for known in memory if known.fits(prepared)), None)
         return cold if known is None or push is None else known.point(prepared, cold, push)
 
-    def _prepare(self, program: ConicProgram) -> Prepared:
-        pattern = Pattern(StandardForm(program))
+    def _prepare(self, form: StandardForm, differs: bool = False) -> Prepared:
+        pattern = Pattern(form)
         analysis = next((known for known in self._analyses if known.serves(pattern)), None)
         if analysis is None:
             analysis = Analysis(pattern, self._kernels[1])
         else:
             self._analyses.remove(analysis)
         self._analyses.appendleft(analysis)
-        return Prepared(pattern, analysis)
+        return Prepared(pattern, analysis, differs)
 
 
-def _pursue(
+def _from_one_start(
     iterate: Iterate, goals: Sequence[Goal], start: Point, should_stop: Callable[[], bool]
 ) -> list[Found | None]:
-    """A lane whose goal is reached takes the next one at once."""
-    prepared, waiting = iterate.prepared, deque(enumerate(goals))
+    prepared, waiting = iterate.prepared, deque(range(len(goals)))
+
+    def begin(lane: int, number: int) -> Convergence:
+        goal = goals[number]
+        iterate.start(lane, prepared.right_side(goal.c), start)
+        return Convergence(goal, float(goal.c @ prepared.form.middle))
+
     found: list[Found | None] = [None] * len(goals)
-    lanes: dict[int, tuple[int, Pursuit]] = {}
-
-    def finish(lane: int) -> None:
-        number, pursuit = lanes.pop(lane)
-        if pursuit.bound > -np.inf:
-            x, dual = prepared.solution(*iterate.best(lane))
-            found[number] = Found(
-                x, dual, pursuit.iterations, pursuit.is_futile, pursuit.has_converged
-            )
-        if pursuit.bound == np.inf:
+    for lane, number, convergence in _take_turns(iterate, waiting, begin, should_stop):
+        found[number] = _found(convergence, *prepared.solution(*iterate.best(lane)))
+        if convergence.bound == np.inf:
             waiting.clear()
+    return found
 
-    for lane in range(iterate.width):
-        iterate.start(lane, prepared.right_side(goals[0].c), start)
+
+def _take_turns(
+    iterate: Iterate,
+    waiting: deque[int],
+    begin: Callable[[int, int], Convergence],
+    should_stop: Callable[[], bool],
+) -> Iterator[tuple[int, int, Convergence]]:
+    """The lane, number and state of each solve as it ends. The next takes its lane at once."""
+    lanes: dict[int, tuple[int, Convergence]] = {}
+    for lane in range(len(waiting), iterate.width):
+        begin(lane, waiting[0])  # a lane that stays idle must still hold numbers
     while True:
         for lane in range(iterate.width):
             if lane not in lanes and waiting:
-                number, goal = waiting.popleft()
-                iterate.start(lane, prepared.right_side(goal.c), start)
-                lanes[lane] = number, Pursuit(goal, float(goal.c @ prepared.form.middle))
+                number = waiting.popleft()
+                lanes[lane] = number, begin(lane, number)
         measures = iterate.measure()
         iterate.keep([lane for lane in lanes if lanes[lane][1].observe(measures[lane])])
         ended = [lane for lane in lanes if lanes[lane][1].is_over]
         for lane in ended:
-            finish(lane)
+            yield lane, *lanes.pop(lane)
         if ended and waiting:
             continue
         if not lanes or should_stop() or not iterate.step(list(lanes), should_stop):
             break
-        for _, pursuit in lanes.values():
-            pursuit.iterations += 1
-    for lane in list(lanes):
-        finish(lane)
-    return found
+        for _, convergence in lanes.values():
+            convergence.iterations += 1
+    for lane, unfinished in lanes.items():
+        yield lane, *unfinished
+
+
+def _found(state: Convergence, x: Floats, dual: Floats) -> Found | None:
+    if state.bound == -np.inf:
+        return None
+    return Found(x, dual, state.iterations, state.is_futile, state.has_converged)

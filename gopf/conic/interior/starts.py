@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gopf.arrays import Floats
+from gopf.conic.interior.form import StandardForm
 from gopf.conic.interior.iteration import Iterate, Point
 from gopf.conic.interior.prepared import Prepared
 
@@ -16,14 +18,25 @@ _CENTRE_MU, _CENTRE_GAP = 1e-3, 1.0
 
 def cold_start(prepared: Prepared) -> Point:
     """The middle of the ranges, with each slack as large as its cone's rows tend to be."""
-    form, layout = prepared.form, prepared.form.layout
-    size = _SHARE_OF_RANGE * (abs(form.g) @ np.minimum(form.half, 1.0)) + np.abs(form.h)
-    largest = np.full(layout.cones, _LEAST_SLACK)
-    np.maximum.at(largest, layout.owner, size)
-    slack = largest[layout.owner]
-    slack[: form.bound_rows] = form.h[: form.bound_rows]
-    u = np.zeros(prepared.problem.unknowns)
-    return Point(u, layout.interior * slack, layout.interior / slack)
+    form = prepared.form
+    slacks = cold_slacks(form, abs(form.g) @ np.minimum(form.half, 1.0), form.h)
+    return point_with(prepared, slacks)
+
+
+def cold_slacks(form: StandardForm, reach: Floats, h: Floats) -> Floats:
+    """`reach` is how far each row varies over the ranges. Both may have a column for each lane."""
+    layout, size = form.layout, _SHARE_OF_RANGE * reach + np.abs(h)
+    largest = np.full((layout.cones, *h.shape[1:]), _LEAST_SLACK)
+    largest[: layout.linear] = size[: layout.linear].clip(_LEAST_SLACK)
+    np.maximum.at(largest, layout.owner[layout.linear :], size[layout.linear :])
+    slacks = largest[layout.owner]
+    slacks[: form.bound_rows] = h[: form.bound_rows]
+    return slacks
+
+
+def point_with(prepared: Prepared, slacks: Floats) -> Point:
+    interior = prepared.form.layout.interior
+    return Point(np.zeros(prepared.problem.unknowns), interior * slacks, interior / slacks)
 
 
 def find_centre(

@@ -11,9 +11,9 @@ from gopf.conic.interior.prepared import Prepared
 from gopf.conic.interior.records import (
     LANES,
     PADDING,
-    Desk,
     Factor,
     Scaling,
+    Scratch,
     Vector,
     integers,
     vector,
@@ -32,7 +32,7 @@ class System:
         room = max(analysis.tallest + PADDING, _room_for_assembly(prepared))
         tall, unknowns = analysis.tallest, len(analysis.order)
         self._desks = [
-            Desk(
+            Scratch(
                 integers(tall),
                 integers(unknowns),
                 integers(unknowns),
@@ -45,6 +45,11 @@ class System:
     def factorize(self, scaling: Scaling, should_stop: Callable[[], bool]) -> bool:
         """Whether it got to the end. A large one is polled between the pieces of its tree."""
         analysis, elements = self._prepared.analysis, self._prepared.elements
+        if analysis.pieces.count == 1:
+            self._kernels.factorize(
+                self._factor, elements, scaling, self._desks[0], analysis.pieces, 0
+            )
+            return True
         is_stopped = False
 
         def one_piece(piece: int, thread: int) -> None:

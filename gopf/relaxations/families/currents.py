@@ -10,6 +10,7 @@ from gopf.enclosures import chosen, nominal
 from gopf.network import Network
 from gopf.relaxations.model import Model
 
+BUS_CUTS = "bus_current_high", "bus_current_low", "priced_current_high", "priced_current_low"
 _CURRENT_ROOM = 1e-6
 """Slack in a bus's squared current, which leaves the solver an interior at a tiny load."""
 
@@ -38,7 +39,6 @@ def branch_current_cuts(model: Model) -> None:
     a, b = model.box.vm.at(bus).squared()
     ceiling = ends.rate[rated] ** 2 / (a * b) * (a + b - model.w[bus])
     slack = ceiling - model.squared_current[rated]
-    model.owners["branch_current"] = np.flatnonzero(rated)
     model.nonnegative("branch_current", slack / np.abs(ends.mutual[rated]))
 
 

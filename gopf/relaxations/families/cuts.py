@@ -7,7 +7,7 @@ import numpy as np
 from gopf.arrays import Ints
 from gopf.boxes import Interval, Kind
 from gopf.conic import Affine
-from gopf.enclosures import blurred, nominal, pi_like
+from gopf.enclosures import blurred, nominal, pi_like, unenclosed
 from gopf.envelopes.tangents import offset_above_cosine
 from gopf.relaxations.model import Model
 
@@ -115,7 +115,7 @@ def angle_links(model: Model) -> None:
     fr, to = pairs.bus_fr[pair], pairs.bus_to[pair]
     (a, b), half = model.magnitude_range(fr, to), angle.width / 2
     turn = model.angle[pair] - angle.middle
-    slope, quarter = model.exact(np.sinc(nominal(half) / np.pi)), pi_like(half) / 2
+    slope, quarter = model.exact(np.sinc(unenclosed(half) / np.pi)), pi_like(half) / 2
     # -sin t = cos(t + pi/2) <= offset - slope (t + pi/2)
     offset = offset_above_cosine(quarter - half, quarter + half, -slope) - slope * quarter
     above, below = (model.w[fr] + model.w[to]) / 2 - a, b - centred.real

@@ -13,14 +13,18 @@ from gopf.relaxations.model import Model
 def generation_cost(model: Model) -> None:
     """`cost = sum polynomial(y) + max(pieces)`, with an epigraph for each nonlinear term."""
     costs, plain = model.network.costs, model.network.plain.costs
-    parts = [model.cost, costs.linear * model.output + costs.constant]
+    parts: list[tuple[Ints, Affine]] = [
+        (np.arange(len(costs)), costs.linear * model.output + costs.constant)
+    ]
     if len(curved := np.setdiff1d(np.flatnonzero(plain.quadratic), plain.above_quadratic)):
-        parts.append(_quadratic_costs(model, curved))
+        parts.append((curved, _quadratic_costs(model, curved)))
     if len(plain.above_quadratic):
-        parts.append(polynomial_costs(model))
+        parts.append((plain.above_quadratic, polynomial_costs(model)))
     if len(plain.piece_output):
-        parts.append(_piecewise_costs(model))
-    terms = Affine.concatenate(parts)
+        parts.append((np.unique(plain.piece_output), _piecewise_costs(model)))
+    outputs, of_outputs = zip(*parts, strict=True)
+    model.cost_terms = np.concatenate(outputs), Affine.concatenate(of_outputs)
+    terms = Affine.concatenate([model.cost, model.cost_terms[1]])
     model.cost = terms.sum_runs(len(terms))
 
 
@@ -35,8 +39,9 @@ def _quadratic_costs(model: Model, curved: Ints) -> Affine:
     ends = nominal(lower), nominal(upper)
     cap = np.maximum(power, 2 * np.abs(np.clip(0.0, *ends)) * (model.scaling.edition > 1))
     low, high = (np.clip(end, *ends) for end in (-cap, cap))
+    buses = len(model.w) // model.network.plain.copies
     centre = model.exact((low + high) / 2)
-    unit = model.exact(np.maximum((high - low) / 2, 1e-3 * cap / len(model.w)))
+    unit = model.exact(np.maximum((high - low) / 2, 1e-3 * cap / buses))
     offset = (model.output[curved] - centre) / unit
     highest = (np.maximum(upper - centre, centre - lower) / unit) ** 2
     _, highest = padded(highest, highest, 1e-12 * nominal(highest))

@@ -4,7 +4,6 @@ Each is a product of constraints that an AC point meets, with every product of t
 replaced by its moment (Sherali and Adams 1990; Lasserre 2001). So each is valid on any box.
 """
 
-from functools import partial
 from itertools import combinations, product
 
 import numpy as np
@@ -16,7 +15,6 @@ from gopf.relaxations.families.currents import injection_scatter, injects_nothin
 from gopf.relaxations.model import Model
 from gopf.relaxations.moments import MomentSites, PairMoments, StarMoments
 from gopf.relaxations.moments.forms import Form, Limit, MomentMatrix, each, form_size
-from gopf.relaxations.moments.worth import note_factor
 
 _LEAF_ROOM = 1e-5
 """The variance left to a fixed injection behind one pair, whose matrix needs an interior."""
@@ -51,7 +49,6 @@ def limit_cones(model: Model, sites: MomentSites) -> None:
         parts = [pairs.matrix.product(limit.sites, limit.form, form) for form in forms]
         with model.after_cancelling(limit.cancelled):
             model.norm_at_most(f"{name}_times_cone", *parts)
-        note_factor(model, limit, pairs.matrix, partial(pairs.matrix.values, limit.sites, forms))
 
 
 def rating_moments(model: Model, sites: MomentSites) -> None:
@@ -196,7 +193,6 @@ def voltage_localizers(model: Model, sites: MomentSites) -> None:
             entries = stars.hermitian(limit.form[:, 0], limit.form[:, 1]) + added
             with model.after_cancelling(limit.cancelled):
                 model.semidefinite("voltage_localizer", stars.degree + 1, entries)
-            note_factor(model, limit, stars.matrix, stars.packed_products)
 
 
 def _multiply(
@@ -207,5 +203,3 @@ def _multiply(
     if len(first.sites):
         with model.after_cancelling(first.cancelled + second.cancelled):
             model.nonnegative(name, matrix.product(first.sites, first.form, second.form) + room)
-        for limit, other in (first, second), (second, first):
-            note_factor(model, limit, matrix, partial(matrix.values, other.sites, [other.form]))

@@ -3,8 +3,9 @@
 import numpy as np
 
 from gopf.arrays import Floats
+from gopf.boxes import Interval
 from gopf.conic import Affine
-from gopf.enclosures import nominal, padded, pi_like
+from gopf.enclosures import padded, pi_like, unenclosed
 from gopf.envelopes.arcs import cosine_range, sine_range
 from gopf.envelopes.tangents import lines_above_cosine, offset_above_cosine
 from gopf.network import Network
@@ -34,10 +35,10 @@ def qc_envelopes(model: Model) -> None:
     one = Affine.of_constant(np.ones(near.sum()))
     model.squares_at_most("qc_cosine", 1 - phasor.real[near], one, (root * model.angle)[near])
 
-    plain = model.box.plain().angle
+    plain = Interval(*map(unenclosed, angle))
     shrink = np.sinc(plain.width / (2 * np.pi))
     every, one_signed = np.full(len(near), True), plain.lower * plain.upper >= 0
-    sine_slope, sine_chord = np.cos(nominal(largest) / 2), np.cos(plain.middle) * shrink
+    sine_slope, sine_chord = np.cos(unenclosed(largest) / 2), np.cos(plain.middle) * shrink
     for name, phase, slope, where in (
         ("cosine_chord", np.pi, np.sin(plain.middle) * shrink, every),
         ("sine_above", np.pi / 2, sine_slope, every),

@@ -13,8 +13,6 @@ from gopf.conic import Affine
 from gopf.enclosures import exactly, nominal
 
 Form = NDArray[Any]
-Ends = list[tuple[int, Ints, Floats | float]]
-"""Ends of a box: 0 for lower ones or 1 for upper ones, their coordinates, and their shares."""
 
 _LEAST_NORM = 1e-8
 
@@ -29,21 +27,17 @@ def form_size(form: Form) -> Floats:
 
 
 class Limit(NamedTuple):
-    """`form >= 0` at the `sites`. Terms as large as `cancelled` went into its coefficients.
-
-    `ends` are those of the box that set it, at every site.
-    """
+    """`form >= 0` at the `sites`. Terms as large as `cancelled` went into its coefficients."""
 
     sites: Ints
     form: Form
     cancelled: Floats
-    ends: Ends
 
     @staticmethod
-    def scaled(sites: Ints, form: Form, terms: Floats, ends: Ends) -> "Limit":
+    def scaled(sites: Ints, form: Form, terms: Floats) -> "Limit":
         """Of about unit size. `terms` is the size of what was added up to give the form."""
         norm = form_size(form) + _LEAST_NORM * terms + 1e-30
-        return Limit(sites, form / each(exactly(norm, like=form)), terms / norm, ends)
+        return Limit(sites, form / each(exactly(norm, like=form)), terms / norm)
 
     def at(self, sites: Ints) -> "Limit":
         """At those of its sites that are among these."""
@@ -76,12 +70,6 @@ class MomentMatrix(NamedTuple):
         weights = weights * np.where(row == column, 0.5, 1.0)
         entries = self.triangles[(each(sites) * len(row) + np.arange(len(row))).ravel()]
         return (entries * weights.ravel()).sum_runs(len(row))
-
-    def values(self, sites: Ints, forms: list[Form], x: Floats) -> Floats:
-        """Of real forms in a solution: a column for each."""
-        starts = each(sites) * (self.order * (self.order + 1) // 2)
-        y = self.triangles[(starts + np.arange(self.order)).ravel()].value(x)
-        return np.einsum("fsi,si->sf", forms, y.reshape(len(sites), self.order))
 
 
 def side_by_side(parts: list[Affine]) -> Affine:

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gopf.arrays import Floats, Ints
-from gopf.boxes import Interval, Kind
+from gopf.boxes import Interval
 from gopf.boxes.box import drop_between
 from gopf.conic import Affine
 from gopf.enclosures import chosen, nominal, padded
 from gopf.relaxations.model import Model
 from gopf.relaxations.moments.forms import (
-    Ends,
     Form,
     Limit,
     MomentMatrix,
@@ -116,30 +115,26 @@ class PairMoments:
         """
         box, w_fr, w_to, angle, drop = self.model.box, self.w_fr, self.w_to, self.angle, self.drop
         total, difference = w_fr + w_to, w_fr - w_to
-        of_angle, of_drop = (box.starts[kind] + self.pair for kind in (Kind.ANGLE, Kind.DROP))
         is_narrow = nominal(angle.width) <= _HALF_TURN
         limits: dict[str, Limit] = {}
 
-        def add(name: str, form: Form, ends: Ends) -> None:
-            limits[name] = Limit.scaled(self.sites, form, self.w_size, ends)
+        def add(name: str, form: Form) -> None:
+            limits[name] = Limit.scaled(self.sites, form, self.w_size)
 
         for side, (name, sign) in enumerate((("lower", 1), ("upper", -1))):
             for end, w, bus in ("fr", w_fr, self.fr), ("to", w_to, self.to):
                 room = w - each(box.vm[side][bus] ** 2) * self.one
-                add(f"vm_{end}_{name}", sign * room, [(side, bus, 1.0)])
+                add(f"vm_{end}_{name}", sign * room)
             room = difference - each(drop[side]) * total
-            add(f"drop_{name}", sign * room, [(side, of_drop, 1.0)])
+            add(f"drop_{name}", sign * room)
             room = (self.product * each(np.exp(-1j * angle[side]))).imag
-            add(f"angle_{name}", sign * room, [(side, of_angle, 1.0)])
+            add(f"angle_{name}", sign * room)
             limits[f"angle_{name}"] = limits[f"angle_{name}"].at(self.sites[is_narrow])
 
         in_range = each(self.d_reach**2) * self.one - self.square
         cut = np.where(each(is_narrow), self._drop_cut(), in_range)
-        widths = np.square([nominal(angle.width), nominal(drop.width)]) + 1e-30
-        shares = zip((of_angle, of_drop), widths / widths.sum(axis=0), strict=True)
-        ends: Ends = [(side, *share) for share in shares for side in (0, 1)]
         terms = self.w_size * np.minimum(4 * nominal(self.unit), 1)
-        return limits | {"drop_cut": Limit.scaled(self.sites, cut, terms, ends)}
+        return limits | {"drop_cut": Limit.scaled(self.sites, cut, terms)}
 
     def _drop_cut(self) -> Form:
         """That of `cuts.drop_cuts`, as `w_i` times its value at the centre, and the rest.

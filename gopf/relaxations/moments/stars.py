@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gopf.arrays import Floats, Ints
-from gopf.boxes import Kind
-from gopf.conic import Affine, hermitian
+from gopf.conic import Affine
 from gopf.enclosures import nominal
 from gopf.relaxations.families.currents import net_injections
 from gopf.relaxations.model import Model
-from gopf.relaxations.moments.forms import Ends, Form, Limit, MomentMatrix, each
+from gopf.relaxations.moments.forms import Form, Limit, MomentMatrix, each
 from gopf.relaxations.moments.pairs import PairMoments, moment_variables
 from gopf.relaxations.moments.sites import MomentSites
 
@@ -87,10 +86,10 @@ class StarMoments:
         """The lower one and the upper one, in the unit of `x`."""
         pairs, bus, limits = self.pairs, self.bus, []
         one, x = np.eye(self.matrix.order)[:2]
-        for side, (sign, end) in enumerate(zip((1, -1), pairs.model.box.vm.at(bus), strict=True)):
+        for sign, end in zip((1, -1), pairs.model.box.vm.at(bus), strict=True):
             offset = (pairs.w_centre[bus] - end**2) / pairs.w_unit[bus]
             form = sign * (each(offset) * one + x)
-            limits.append(Limit(self.sites, form, self.cancelled, [(side, bus, 1.0)]))
+            limits.append(Limit(self.sites, form, self.cancelled))
         return limits
 
     @cached_property
@@ -104,18 +103,12 @@ class StarMoments:
     def _injection_limits(self, is_reactive: bool) -> list[Limit]:
         model, (power, terms) = self.pairs.model, self.injection
         balance = self.bus + is_reactive * len(model.w)
-        owner, _, ranges = net_injections(model)
-        # Each side's worth goes to the widest output behind it.
-        widest = np.zeros(len(ranges.lower), int)
-        by_width = np.argsort(nominal(model.box.output.width), kind="stable")
-        widest[owner[by_width]] = model.box.starts[Kind.OUTPUT] + by_width
-        share = 1.0 * np.isin(balance, owner)
+        _, _, ranges = net_injections(model)
         one, limits = np.eye(self.matrix.order)[0], []
-        for side, (sign, end) in enumerate(zip((1, -1), ranges, strict=True)):
+        for sign, end in zip((1, -1), ranges, strict=True):
             room = (power.imag if is_reactive else power.real) - each(end[balance]) * one
-            ends: Ends = [(side, widest[balance], share)]
             size = terms + np.abs(nominal(end[balance]))
-            limit = Limit.scaled(self.sites, sign * room, size, ends)
+            limit = Limit.scaled(self.sites, sign * room, size)
             limit = limit._replace(cancelled=limit.cancelled + self.cancelled)
             limits.append(limit.at(self.sites[~np.isin(self.bus, model.ends.bus[model.is_switch])]))
         return limits
@@ -140,11 +133,6 @@ class StarMoments:
         table, index = _table(parts, places, degree + 1, len(self.bus))
         is_below = np.tile(np.tri(degree + 1, k=-1, dtype=bool).ravel(), len(self.bus))
         return table[index.ravel()].conj(is_below)
-
-    def packed_products(self, x: Floats) -> Floats:
-        """`z conj(z)'` in a solution, packed like a Hermitian cone."""
-        ones, order = np.ones(len(self.bus)), self.degree + 1
-        return hermitian.pack(self.hermitian(ones, 0 * ones).value(x).reshape(-1, order, order))
 
     def _declare(self) -> _Crossed:
         pairs, model, arcs = self.pairs, self.pairs.model, self.pairs.arcs

@@ -24,14 +24,10 @@ from gopf.search.policy import sizes, speeds
 from gopf.search.policy.speeds import Level
 from gopf.search.policy.stars import Stars
 from gopf.search.policy.strategy import OneRelaxation, Situation, Strategy
+from gopf.settings import DEFAULTS, Settings
 
-_QUICK, _SLOW, _LONGEST = 1.0, 60.0, 300.0
-"""Seconds. A relaxation slower than the first waits for a cheaper one, and blocks slower than the
-second for triangles. Anything slower than the third would take several gigabytes."""
-_CAUTION = 1.6
-"""A relaxation is tried only if this multiple of its estimate fits in the time left."""
-_NATIVE_CAPS, _CLARABEL_CAPS = (48, 8, 5), (LARGEST_BLOCK, 8, 5)
-"""Buses in a block. Cutting cliques a little saves the native backend nothing."""
+_SMALLER_CAPS = 8, 5
+"""Buses in a block, where whole cliques take too long."""
 _DEAR, _WORTH_A_TRY = 12.0, 3.0
 """Whole cliques that take more than so many seconds wait for small blocks that are so many times
 as quick, since those often close the gap."""
@@ -39,20 +35,10 @@ _TRIANGLES_COST, _BLOCKS_COST = 2, 6
 """The least by which they slow a large network's solve; known before they have been chosen."""
 _BRIEF = 0.01
 """Seconds below which a solve is mostly overhead, so that leaving out blocks saves little."""
-_WORKING_COST, _LARGE_FIRST_COST = 2, 1.35
-"""The factor by which stars may slow the native backend's probes. On a large network a few
-culprits' stars are almost free and give most of the gain, so the first have the second factor."""
 _CLARABEL_STRONG_COST, _CLARABEL_MOMENTS = 4, 0.7
 """The factor by which stars may slow Clarabel's strong bound, and the seconds that moments may."""
-_FIRST_SECONDS, _FIRST_COST, _GROWTH, _LONGEST_MOMENTS = 2.5, 3.0, 2.2, 120.0
-"""The first moments may take so many seconds, or so many times as long as the working relaxation.
-Each later choice may take so many times as long as the last, up to so many seconds."""
 _LEAST_GROWTH, _LAST_CAUTION = 1.25, 1.3
 """A choice must be so much dearer than the last, and this multiple of it fit in the time left."""
-_POOR_GAIN = 0.07
-"""Without probes, moments that close less of the gap give way to stars, and those to moments."""
-_PROBES_TO_FIT = 60
-"""Probes use no more stars than let this many of them run in the time left."""
 _NONE = np.zeros(0, int)
 
 
@@ -62,14 +48,17 @@ class _Stopped(Exception):
 
 def strategy_for(network: Network, options: Options, backends: Backends) -> Strategy:
     if options.relaxation == "auto":
-        return Automatic(network, backends, options.obbt != "off")
+        return Automatic(network, backends, options.obbt != "off", options.tuning)
     return OneRelaxation(network, options, backends)
 
 
 class Automatic:
     """Pair cones, chordal blocks, stars joined into those, and moments at ever more buses."""
 
-    def __init__(self, network: Network, backends: Backends, tightens: bool) -> None:
+    def __init__(
+        self, network: Network, backends: Backends, tightens: bool, settings: Settings = DEFAULTS
+    ) -> None:
+        self._settings = settings
         self._network, self._backends, self._tightens = network, backends, tightens
         self._native = backends.native
         self._stars = Stars(network)
@@ -92,12 +81,16 @@ class Automatic:
     def opening(self, now: Situation) -> Iterator[Relaxation]:
         is_large, has_blocks = sizes.is_large(self._network), self._backends.name != "gurobi"
         cones = self._cones
-        if cones.seconds > _QUICK:
+        if cones.seconds > self._settings.quick_seconds:
             yield PRICES
         # On a large network, even choosing the blocks would hold up the first bound.
         whole = self._with_blocks(now, self._caps[0]) if has_blocks and not is_large else None
-        is_quick = whole is not None and whole.seconds <= _QUICK and _fits(whole, now)
-        if not (is_quick and _fits(cones, now, times=_TRIANGLES_COST)):
+        is_quick = (
+            whole is not None
+            and whole.seconds <= self._settings.quick_seconds
+            and self._fits(whole, now)
+        )
+        if not (is_quick and self._fits(cones, now, times=_TRIANGLES_COST)):
             yield cones.relaxation
         if not has_blocks:
             return
@@ -125,10 +118,10 @@ class Automatic:
             or len(self._joined) == self._stars.possible
         ):
             return None
-        seconds = now.seconds_left / (_PROBES_TO_FIT * speeds.PROBE_SHARE)
-        seconds = min(_WORKING_COST * self._blocks.seconds, seconds)
+        seconds = now.seconds_left / (self._settings.probes_to_fit * speeds.PROBE_SHARE)
+        seconds = min(self._settings.star_cost * self._blocks.seconds, seconds)
         if self._working is None and self._tightens and sizes.is_large(self._network):
-            seconds = _LARGE_FIRST_COST * self._blocks.seconds
+            seconds = self._settings.first_star_cost * self._blocks.seconds
         elif self._working is not None and seconds < self._working.seconds:
             return None  # time is short, and a weaker one would only waste it
         joined, level = self._with_stars(seconds, now)
@@ -143,12 +136,16 @@ class Automatic:
         last = self._strong or self._working or self._blocks
         if self._native is None:
             seconds = _CLARABEL_STRONG_COST * self._blocks.seconds
-            return seconds if _fits(self._blocks, now) else None
-        first = max(_FIRST_SECONDS, _FIRST_COST * last.seconds)
-        seconds = _GROWTH * last.seconds if self._strong else first
-        if now.is_alone and (1 + _GROWTH) * seconds > now.seconds_left:
+            return seconds if self._fits(self._blocks, now) else None
+        first = max(
+            self._settings.first_moment_seconds, self._settings.first_moment_cost * last.seconds
+        )
+        seconds = self._settings.moment_growth * last.seconds if self._strong else first
+        if now.is_alone and (1 + self._settings.moment_growth) * seconds > now.seconds_left:
             seconds = math.inf  # one large solve gains more than two that are almost alike
-        seconds = min(seconds, _LONGEST_MOMENTS, now.seconds_left / _LAST_CAUTION)
+        seconds = min(
+            seconds, self._settings.longest_moment_seconds, now.seconds_left / _LAST_CAUTION
+        )
         return seconds if seconds >= _LEAST_GROWTH * last.seconds else None
 
     def stronger(self, now: Situation) -> Level | None:
@@ -156,7 +153,7 @@ class Automatic:
             return None
         if self._native is None:
             return self._stronger_on_clarabel(seconds, now)
-        if now.is_alone and now.gain < _POOR_GAIN:
+        if now.is_alone and now.gain < self._settings.poor_gain:
             self._grows_stars = not self._grows_stars
         if self._grows_stars and now.is_alone and (level := self._with_more_stars(seconds, now)):
             return level
@@ -196,16 +193,22 @@ class Automatic:
 
     @property
     def _caps(self) -> Sequence[int]:
-        return _CLARABEL_CAPS if self._native is None else _NATIVE_CAPS
+        largest = self._settings.largest_block
+        largest = min(largest, LARGEST_BLOCK) if self._native is None else largest
+        return largest, *(min(cap, largest) for cap in _SMALLER_CAPS)
 
     def _plain_blocks(self, whole: Level | None, now: Situation) -> Iterator[Level]:
         """The largest blocks that fit; triangles first, unless the whole cliques are near."""
         cones = self._cones
-        if not _fits(cones, now, times=_TRIANGLES_COST):
+        if not self._fits(cones, now, times=_TRIANGLES_COST):
             return
-        if whole is None and _BLOCKS_COST * cones.seconds <= _SLOW:
+        if whole is None and _BLOCKS_COST * cones.seconds <= self._settings.slow_seconds:
             whole = self._with_blocks(now, self._caps[0])
-        is_near = whole is not None and whole.seconds <= _SLOW and _fits(whole, now)
+        is_near = (
+            whole is not None
+            and whole.seconds <= self._settings.slow_seconds
+            and self._fits(whole, now)
+        )
         if whole is not None and is_near and self._native and whole.seconds > _DEAR:
             small = self._with_blocks(now, self._caps[-1])
             if _WORTH_A_TRY * small.seconds < whole.seconds:
@@ -213,7 +216,7 @@ class Automatic:
         for caps in (self._caps,) if is_near else ((3,), self._caps):
             for cap in caps:
                 level = whole if whole and cap == self._caps[0] else self._with_blocks(now, cap)
-                if _fits(level, now):
+                if self._fits(level, now):
                     self._cap, self._blocks = cap, level
                     yield level
                     break
@@ -225,11 +228,15 @@ class Automatic:
             self._stars.observe(now.bus_violation, now.star_worth)
 
     def _with_stars(
-        self, seconds: float, now: Situation, caution: float = _CAUTION
+        self, seconds: float, now: Situation, caution: float | None = None
     ) -> tuple[Ints, Level]:
         assert self._blocks is not None
         self._observe(now)
-        budget = min(seconds, _LONGEST, now.seconds_left / caution)
+        budget = min(
+            seconds,
+            self._settings.longest_seconds,
+            now.seconds_left / (caution or self._settings.caution),
+        )
         return self._stars.within(budget, self._blocks, partial(self._with_blocks, now, self._cap))
 
     def _with_blocks(
@@ -252,9 +259,10 @@ class Automatic:
         sites = MomentSites.around(network, np.sort(moments), now.centre or now.box)
         return self._level(Recipe("moments", (*families, *MOMENTS), blocks=blocks, moments=sites))
 
+    def _fits(self, level: Level, now: Situation, times: float = 1.0) -> bool:
+        return times * level.seconds <= min(
+            self._settings.longest_seconds, now.seconds_left / self._settings.caution
+        )
+
     def _level(self, recipe: Recipe) -> Level:
         return speeds.level_of(self._network, recipe, self._native)
-
-
-def _fits(level: Level, now: Situation, times: float = 1.0) -> bool:
-    return times * level.seconds <= min(_LONGEST, now.seconds_left / _CAUTION)

@@ -1,18 +1,12 @@
 """Where to split a node."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
 from gopf.search.policy.rules import Branch, BranchingRule, Node
-
-_CANDIDATES = 12
-_LEAST_RISE = 0.05
-"""A promised rise counts from this share of the gap."""
-_HIDDEN = 100
-"""Without an incumbent, this multiple of the violation stands in for the gap."""
-_MARGIN = 0.15
-"""The least share of an interval that each child gets."""
+from gopf.settings import DEFAULTS, Settings
 
 
 def split_near_relaxed(node: Node, coordinate: int) -> Branch:
@@ -35,12 +29,15 @@ class PseudoCost:
     A coordinate that has not been tried is credited with the best average of any.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings = DEFAULTS) -> None:
+        self._settings = settings
         self._gain: defaultdict[int, float] = defaultdict(float)
         self._violation: defaultdict[int, float] = defaultdict(float)
 
     def choose(self, node: Node, /) -> Branch | None:
-        candidates = np.argsort(-node.violation, kind="stable")[:_CANDIDATES].tolist()
+        candidates = np.argsort(-node.violation, kind="stable")[
+            : self._settings.pseudocost_candidates
+        ].tolist()
         rates = {c: self._gain[c] / self._violation[c] for c in candidates if c in self._gain}
         best = max(rates.values(), default=0.0) or 1.0
         # The floor keeps a coordinate that once gave nothing from being ignored for ever.
@@ -56,26 +53,34 @@ class PseudoCost:
 
 
 class MostSensitive:
-    """The coordinate whose weaker child promises the largest rise, split at its relaxed value.
+    """The coordinate whose children promise the largest rise, split at its relaxed value.
 
     Where that rise is small beside the gap, the duals miss what holds the bound
     back, and the violation decides.
     """
 
+    def __init__(self, settings: Settings = DEFAULTS) -> None:
+        self._settings = settings
+
     def choose(self, node: Node, /) -> Branch | None:
         if node.sensitivity is not None:
-            rise = node.sensitivity.min(axis=0)
+            weight = self._settings.stronger_child
+            rise = (1 - weight) * node.sensitivity.min(axis=0) + weight * node.sensitivity.max(
+                axis=0
+            )
             coordinate = int(np.argmax(rise))
-            if rise[coordinate] > _LEAST_RISE * min(node.gap, node.violation.sum() * _HIDDEN):
+            if rise[coordinate] > self._settings.least_rise * min(
+                node.gap, node.violation.sum() * self._settings.hidden_cost
+            ):
                 lower, upper = node.box.lower[coordinate], node.box.upper[coordinate]
-                margin = _MARGIN * (upper - lower)
+                margin = self._settings.split_margin * (upper - lower)
                 at = np.clip(node.values[coordinate], lower + margin, upper - margin)
                 return Branch(coordinate, float(at))
         return MostViolated().choose(node)
 
 
-BRANCHINGS: dict[str, type[BranchingRule]] = {
+BRANCHINGS: dict[str, Callable[[Settings], BranchingRule]] = {
     "sensitivity": MostSensitive,
-    "violation": MostViolated,
+    "violation": lambda _: MostViolated(),
     "pseudocost": PseudoCost,
 }

@@ -1,53 +1,38 @@
 """Which intervals to tighten, and when to stop and branch."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from gopf.arrays import Floats
-from gopf.boxes import Kind
+from gopf.boxes import Box, Kind
 from gopf.relaxations import Probe
 from gopf.search.policy.rules import Node
 from gopf.search.policy.speeds import Level
+from gopf.settings import DEFAULTS, Settings
+from gopf.tasks.probes import WORTH_KEEPING
+from gopf.tasks.relaxed import NARROWEST
 
-_TOUCHING = 0.1
-"""A side is not probed if the relaxed point lies within this share of the width from it."""
-_PATIENCE = 2.0
-"""A coordinate's rank is multiplied by this for each round that it has waited."""
 _LONGEST_PATIENCE = 1e4
-_ROOT_WINDOW = 5
-_ROOT_GAP_CLOSED, _ROOT_SHRINK = 0.1, 0.12
-"""The root is tightened while its last rounds together close this share of the gap, or on average
-take this share off the intervals that they probe."""
-_ROUND, _LONG_ROUND, _TREE_ROUND, _SHORTEST_ROUND = 16, 24, 12, 4
-"""Probes. Each number fills the native backend's lanes."""
-_CHEAP = 0.04
-"""Seconds for a probe, below which the fixed work of a round matters."""
-_DEAR, _FEWEST = 1.2, 90
-"""Probes of more than so many seconds are only begun if a worker has time for so many."""
-_SENSITIVE_SHARE = 0.6
-"""The share of a round that goes to the most sensitive ends."""
-_FADING = 0.95
-"""The share of the earlier gains that still counts after each new one."""
-_FIRST_SPLIT_GAIN = 0.2
-"""The share of the gap that a split is taken to close before any has been seen."""
-_SPLIT_COST = 5
-"""In bounds: its two children, and the work that it doubles."""
-_MOST_UNPROBED = 8
-"""After so many nodes without a round, one is probed to see whether that pays again."""
+_SHORTEST_ROUND = 4
 
 
-def are_too_dear(level: Level, seconds_left: float) -> bool:
+def are_too_dear(level: Level, seconds_left: float, settings: Settings = DEFAULTS) -> bool:
     """Whether so few probes fit in the time left that they would narrow next to nothing."""
-    return level.probe_seconds > _DEAR and _FEWEST * level.probe_seconds > seconds_left
+    each = level.probe_seconds
+    return each > settings.slow_probe_seconds and settings.fewest_slow_probes * each > seconds_left
 
 
-def round_size(level: Level, is_root: bool, is_cheap: bool, seconds_left: float) -> int:
+def round_size(
+    level: Level, is_root: bool, is_cheap: bool, seconds_left: float, settings: Settings = DEFAULTS
+) -> int:
     """How many probes. Cheap ones come in longer rounds, and the last leaves time for a bound."""
-    is_cheap = is_cheap or (level.probe_seconds < _CHEAP and level.probe_share < 1)
-    count = (_LONG_ROUND if is_cheap else _ROUND) if is_root else _TREE_ROUND
+    is_cheap |= level.probe_seconds < settings.quick_probe_seconds and level.probe_share < 1
+    at_root = settings.quick_root_probes if is_cheap else settings.root_probes
+    if settings.root_probes != DEFAULTS.root_probes:
+        at_root = settings.root_probes  # a number that the user chose holds for quick probes too
     fitting = (seconds_left / 1.5 - level.seconds) / level.probe_seconds
-    return int(np.clip(fitting, _SHORTEST_ROUND, count))
+    return int(min(max(fitting, _SHORTEST_ROUND), at_root if is_root else settings.tree_probes))
 
 
 class CulpritsFirst:
@@ -57,8 +42,9 @@ class CulpritsFirst:
     which later probes would stall. In time, the others of both kinds get their turn too.
     """
 
-    def __init__(self) -> None:
-        self._ends, self._coordinates = _Queue(), _Queue()
+    def __init__(self, settings: Settings = DEFAULTS) -> None:
+        self._settings = settings
+        self._ends, self._coordinates = (_Queue(settings.probe_patience) for _ in range(2))
 
     def probes(self, node: Node, count: int, /) -> Sequence[Probe]:
         probes: list[Probe] = []
@@ -66,14 +52,18 @@ class CulpritsFirst:
             for end in self._ends.ranked(node.sensitivity.ravel()):
                 is_upper, coordinate = divmod(end, len(node.values))
                 sides = 0, -1 if is_upper else 1
-                found = [probe for probe in _probes_of(node, coordinate, 0) if probe.side in sides]
+                found = [
+                    probe
+                    for probe in _probes_of(node.box, node.values, coordinate, 0)
+                    if probe.side in sides
+                ]
                 probes += [probe for probe in found if probe not in probes]
-                if len(probes) >= _SENSITIVE_SHARE * count:
+                if len(probes) >= self._settings.sensitive_probes * count:
                     break
         violation = node.violation.copy()
         violation[[probe.coordinate for probe in probes]] = 0.0
         for coordinate in self._coordinates.ranked(violation):
-            probes += _probes_of(node, coordinate, _TOUCHING)
+            probes += _probes_of(node.box, node.values, coordinate, self._settings.touching)
             if len(probes) >= count:
                 break
         return probes[:count]
@@ -82,21 +72,31 @@ class CulpritsFirst:
 class _Queue:
     """Ranks by a score that grows with waiting."""
 
-    def __init__(self) -> None:
+    def __init__(self, patience: float) -> None:
+        self._patience = patience
         self._weight: Floats | float = 1.0
 
     def ranked(self, score: Floats) -> Iterator[int]:
         """Those with a positive score. Each that is taken begins to wait anew."""
         rank = score * self._weight
-        weight = np.minimum(self._weight * np.full(len(score), _PATIENCE), _LONGEST_PATIENCE)
+        weight = np.minimum(self._weight * np.full(len(score), self._patience), _LONGEST_PATIENCE)
         self._weight = weight
         for place in np.argsort(-rank, kind="stable")[: np.count_nonzero(rank > 0)].tolist():
             weight[place] = 1.0
             yield place
 
 
-def _probes_of(node: Node, coordinate: int, touching: float) -> list[Probe]:
-    box, value = node.box, float(node.values[coordinate])
+def every_probe(box: Box, values: Floats, kinds: Collection[Kind]) -> list[Probe]:
+    """Both ends of each interval of these kinds, unless the relaxed `values` lie at that end."""
+    spans = (range(*box.span(kind).indices(len(values))) for kind in sorted(kinds))
+    wide = (
+        coordinate for span in spans for coordinate in span if box.width[coordinate] > NARROWEST
+    )
+    return [probe for at in wide for probe in _probes_of(box, values, at, WORTH_KEEPING)]
+
+
+def _probes_of(box: Box, values: Floats, coordinate: int, touching: float) -> list[Probe]:
+    value = float(values[coordinate])
     kind, _ = box.locate(coordinate)
     width = box.width[coordinate]
     # A one-sided probe leaves half a turn open, which tells nothing about a much wider interval.
@@ -114,27 +114,37 @@ class Gains:
     change their worth as the boxes shrink.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings = DEFAULTS, saving: float = 1.0) -> None:
+        """`saving` is how many times cheaper a child's bound is than one that is solved alone."""
+        self._settings, self._saving = settings, saving
         self._probing, self._branching = np.zeros(2), np.zeros(2)
         self._unprobed = 0
 
     def add_round(self, closed: float, bounds: float) -> None:
-        self._probing = _FADING * self._probing + (closed, bounds)
+        self._probing = self._settings.gain_memory * self._probing + (closed, bounds)
 
     def add_child(self, closed: float) -> None:
-        self._branching = _FADING * self._branching + (closed, 1.0)
+        self._branching = self._settings.gain_memory * self._branching + (closed, 1.0)
 
     @property
     def least_rate(self) -> float:
         """What a round must gain in the time of one bound, to do as well as a split."""
         closed, bounds = self._branching
-        return (closed + _FIRST_SPLIT_GAIN) / (bounds + 1) / _SPLIT_COST
+        return (
+            (closed + self._settings.first_split_gain)
+            / (bounds + 1)
+            * self._saving
+            / self._settings.split_cost
+        )
 
     def should_probe(self) -> bool:
         """A new node is probed if rounds have paid, and now and then to find that out."""
         closed, bounds = self._probing
         self._unprobed += 1
-        if closed >= self.least_rate * bounds or self._unprobed > _MOST_UNPROBED:
+        if (
+            closed >= self.least_rate * bounds
+            or self._unprobed > self._settings.most_unprobed * self._saving**2
+        ):
             self._unprobed = 0
         return not self._unprobed
 
@@ -159,10 +169,12 @@ class Progress:
         slowdown: float = np.inf,
         workers: int = 1,
         gains: Gains | None = None,
+        settings: Settings = DEFAULTS,
     ) -> None:
-        self._least_shrink = float(np.clip(1.7 / slowdown, _ROOT_SHRINK, 2.5 * _ROOT_SHRINK))
+        self._settings, least = settings, settings.root_shrink
+        self._least_shrink = float(np.clip(1.7 / slowdown, least, 2.5 * least))
         self._bounds, self._is_root, self._gains = [bound], is_root, gains or Gains()
-        self._window = _ROOT_WINDOW + max(workers - 1, 0)
+        self._window = self._settings.root_window + max(workers - 1, 0)
         self._shrinks: list[float] = []
         self._cost = 1.0
 
@@ -174,13 +186,16 @@ class Progress:
 
     def keeps_paying(self, target: float) -> bool:
         if not self._is_root:
+            if (rounds := self._settings.tree_rounds) is not None:
+                return len(self._shrinks) < rounds
             if not self._shrinks:
-                return self._gains.should_probe()
+                return True  # `Gains.should_probe` has said so
             closed = share_closed(self._bounds[-2], self._bounds[-1], target)
             return closed >= self._gains.least_rate * self._cost
         if len(self._shrinks) < (window := self._window):
             return True
         return (
-            share_closed(self._bounds[-1 - window], self._bounds[-1], target) >= _ROOT_GAP_CLOSED
+            share_closed(self._bounds[-1 - window], self._bounds[-1], target)
+            >= self._settings.root_gap_closed
             or sum(self._shrinks[-window:]) / window >= self._least_shrink
         )

@@ -12,7 +12,7 @@ from gopf.conic.backends.choice import Backends
 from gopf.network import Network, OperatingPoint
 from gopf.options import Options
 from gopf.relaxations import Relaxation
-from gopf.relaxations.catalog import named_recipe
+from gopf.relaxations.catalog import BuiltIn, Rotation, named_recipe
 from gopf.search.policy.speeds import Level, level_of
 
 SWEPT_DEGREES = range(0, 90, 5)
@@ -69,10 +69,10 @@ class OneRelaxation:
     def opening(self, now: Situation) -> Iterator[Relaxation]:
         options, name = self._options, self._options.relaxation
         if not isinstance(name, str):
-            yield name
+            yield name.recipe_for(self._network) if isinstance(name, BuiltIn) else name
             return
         sweeps = options.rotation == "sweep" and name in ("rqc", "lrqc")
-        rotations: Sequence[str | float] = SWEPT_DEGREES if sweeps else [options.rotation]
+        rotations: Sequence[Rotation] = SWEPT_DEGREES if sweeps else [options.rotation]
         for rotation in rotations:
             yield named_recipe(
                 name, self._network, now.box, options.segments, options.tangents, rotation

@@ -1,22 +1,22 @@
 """Adds each cone's part of `G'DG`, and the equalities, to the lower triangle of a front."""
 
 from gopf.conic.interior.kernels import hermitian, symmetric
-from gopf.conic.interior.kernels.language import Lanes, kernel, register_count, registers
+from gopf.conic.interior.kernels.language import Lanes, kernel, register_count, registers, value_at
 from gopf.conic.interior.records import (
     LANES,
-    Desk,
     Elements,
     Fronts,
     Integers,
     Rows,
     Scaling,
+    Scratch,
     Vector,
 )
 
 
 @kernel
 def assemble(
-    elements: Elements, scaling: Scaling, fronts: Fronts, front: int, desk: Desk, values: Vector
+    elements: Elements, scaling: Scaling, fronts: Fronts, front: int, desk: Scratch, values: Vector
 ) -> None:
     cones = elements.framed_in
     if cones.start[front] < cones.start[front + 1]:
@@ -39,23 +39,25 @@ def assemble(
         column[desk.local[unknown]] += elements.regularization[unknown]
         for p in range(coupling.start[unknown], coupling.start[unknown + 1]):
             if coupling.column[p] > unknown:
-                column[desk.local[coupling.column[p]]] += coupling.value[p]
+                column[desk.local[coupling.column[p]]] += value_at(coupling, p)
 
 
 @kernel
-def _add_linear(elements: Elements, scaling: Scaling, row: int, desk: Desk, values: Vector) -> None:
+def _add_linear(
+    elements: Elements, scaling: Scaling, row: int, desk: Scratch, values: Vector
+) -> None:
     """`(z / s) g g'`."""
     g, weight = elements.g, scaling.weight[row]
     end = g.start[row + 1]
     for p in range(g.start[row], end):
-        column, weighted = values[desk.column[desk.local[g.column[p]]] :], weight * g.value[p]
+        column, weighted = values[desk.column[desk.local[g.column[p]]] :], weight * value_at(g, p)
         for q in range(p, end):
-            column[desk.local[g.column[q]]] += weighted * g.value[q]
+            column[desk.local[g.column[q]]] += weighted * value_at(g, q)
 
 
 @kernel
 def _add_second_order(
-    elements: Elements, scaling: Scaling, cone: int, desk: Desk, values: Vector
+    elements: Elements, scaling: Scaling, cone: int, desk: Scratch, values: Vector
 ) -> None:
     """`V'V` for `V = inverse(W) G`, which stays semidefinite however it is rounded."""
     g, head, size = elements.g, elements.second_order.start[cone], elements.second_order.size[cone]
@@ -64,7 +66,7 @@ def _add_second_order(
         v[p] = 0.0
     for i in range(size):
         for p in range(g.start[head + i * LANES], g.start[head + i * LANES + 1]):
-            v[desk.slot[g.column[p]] * size + i] = g.value[p] * scaling.inverse[head]
+            v[desk.slot[g.column[p]] * size + i] = value_at(g, p) * scaling.inverse[head]
     shrink = 1.0 / (1.0 + w[0])
     for j in range(count):
         column, along = v[j * size :], 0.0
@@ -82,7 +84,7 @@ def _add_second_order(
 
 
 @kernel
-def _take_support(elements: Elements, cone: int, desk: Desk) -> int:
+def _take_support(elements: Elements, cone: int, desk: Scratch) -> int:
     """Number the cone's unknowns in `slot`, and list their rows of the front in `places`."""
     supports = elements.support
     support = supports.item[supports.start[cone] :]
@@ -94,7 +96,7 @@ def _take_support(elements: Elements, cone: int, desk: Desk) -> int:
 
 @kernel
 def _add_matrix(
-    elements: Elements, scaling: Scaling, cone: int, desk: Desk, values: Vector
+    elements: Elements, scaling: Scaling, cone: int, desk: Scratch, values: Vector
 ) -> None:
     """A semidefinite cone without a frame: `D` is written out, and multiplied by `G` twice."""
     g, count = elements.g, _take_support(elements, elements.second_order.count + cone, desk)
@@ -146,7 +148,7 @@ def _gather_rows(
     for i in range(size):
         row = registers(source[i * pitch :])
         for p in range(g.start[head + i * LANES], g.start[head + i * LANES + 1]):
-            j, weight = slot[g.column[p]], g.value[p]
+            j, weight = slot[g.column[p]], value_at(g, p)
             target = registers(out[j * pitch :])
             for k in range(0 if width else register_count(out, j + 1) - 1, end):
                 target[k] += weight * row[k]
@@ -154,7 +156,7 @@ def _gather_rows(
 
 @kernel
 def _add_framed(
-    elements: Elements, scaling: Scaling, cone: int, desk: Desk, values: Vector
+    elements: Elements, scaling: Scaling, cone: int, desk: Scratch, values: Vector
 ) -> None:
     """`Re tr(M P N Z)` for the matrices `M` and `N` of any two terms, with `P = inverse(S)`.
 
@@ -182,5 +184,5 @@ def _add_framed(
 
 
 @kernel
-def _add(desk: Desk, values: Vector, i: int, j: int, value: Lanes) -> None:
+def _add(desk: Scratch, values: Vector, i: int, j: int, value: Lanes) -> None:
     values[desk.column[min(i, j)] + max(i, j)] += value

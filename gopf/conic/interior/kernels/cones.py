@@ -58,7 +58,7 @@ def _subtract_triples(
 
 
 @entry(LANES)
-def take_aim(share: ConeShare, target: Vector, ds: Vector, dz: Vector, aim: Vector) -> None:
+def centring_target(share: ConeShare, target: Vector, ds: Vector, dz: Vector, aim: Vector) -> None:
     """The `aim` that leads to `s o z = target[0] e`, corrected for a predicted `ds o dz`."""
     scaling, mu = share.scaling, target[0]
     for i in range(share.linear_from, share.linear_to):
@@ -66,7 +66,7 @@ def take_aim(share: ConeShare, target: Vector, ds: Vector, dz: Vector, aim: Vect
     cones = share.second_order
     for c in range(cones.count):
         at = cones.start[c]
-        second_order.take_aim(share, at, cones.size[c], mu, ds[at:], dz[at:], aim[at:])
+        second_order.centring_target(share, at, cones.size[c], mu, ds[at:], dz[at:], aim[at:])
     for cones, is_real in (share.hermitian, False), (share.symmetric, True):
         for c in range(cones.count):
             order = cones.size[c]

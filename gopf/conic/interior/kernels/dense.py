@@ -10,7 +10,7 @@ from gopf.conic.interior.kernels.language import (
     registers,
     sqrt,
 )
-from gopf.conic.interior.records import PADDING, Desk, Factor, Vector
+from gopf.conic.interior.records import PADDING, Factor, Scratch, Vector
 
 _BLAS_FROM = 100_000
 """Multiplications from which a call to BLAS pays."""
@@ -23,7 +23,7 @@ _LOWER, _PLAIN, _TRANSPOSED = ord("L"), ord("N"), ord("T")
 
 
 @kernel
-def eliminate_pivots(factor: Factor, front: int, desk: Desk, sizes: Vector) -> None:
+def eliminate_pivots(factor: Factor, front: int, desk: Scratch, sizes: Vector) -> None:
     """`sizes` has, for each row, the sum of the terms that have raised its diagonal."""
     fronts = factor.fronts
     height = fronts.rows.start[front + 1] - fronts.rows.start[front]
@@ -45,7 +45,7 @@ def eliminate_pivots(factor: Factor, front: int, desk: Desk, sizes: Vector) -> N
 
 @kernel
 def _factor_panel(
-    factor: Factor, desk: Desk, first: int, last: int, height: int, sign: float, sizes: Vector
+    factor: Factor, desk: Scratch, first: int, last: int, height: int, sign: float, sizes: Vector
 ) -> None:
     """A pivot that rounding has swallowed is replaced by a large one, which freezes its unknown."""
     values, share = factor.values, factor.noise[0] + (0.0 if sign > 0 else _EQUALITY_NOISE)
@@ -68,7 +68,7 @@ def _factor_panel(
 @kernel
 def _update(
     factor: Factor,
-    desk: Desk,
+    desk: Scratch,
     first: int,
     last: int,
     start: int,
@@ -93,7 +93,7 @@ def _update(
 @kernel
 def _update_by_tiles(
     values: Vector,
-    desk: Desk,
+    desk: Scratch,
     first: int,
     last: int,
     start: int,
@@ -111,7 +111,7 @@ def _update_by_tiles(
 
 @kernel
 def _update_column(
-    values: Vector, desk: Desk, first: int, last: int, j: int, height: int, sign: float
+    values: Vector, desk: Scratch, first: int, last: int, j: int, height: int, sign: float
 ) -> None:
     target = registers(values[desk.column[j] + j :])
     for p in range(first, last):
@@ -123,7 +123,7 @@ def _update_column(
 
 @kernel
 def _update_four_columns(
-    values: Vector, desk: Desk, first: int, last: int, j: int, height: int, sign: float
+    values: Vector, desk: Scratch, first: int, last: int, j: int, height: int, sign: float
 ) -> None:
     """Eight sums stay in registers through all pivots. A few land above the diagonal, unread."""
     pivots, pitch = values[desk.column[first] + j :], height + PADDING

@@ -273,6 +273,14 @@ def register_count(array: Any, entries: int) -> int:
     return (entries + entries_per_register(array) - 1) // entries_per_register(array)
 
 
+@kernel
+def value_at(rows: Any, place: int) -> Lanes:
+    """An entry of `Rows`. With one lane, the first test is decided as it is compiled."""
+    if entries_per_register(rows.by_lane) == 1 and rows.differs:
+        return rows.by_lane[place]
+    return rows.value[place]
+
+
 @intrinsic
 def total_like(typing: Any, register: Any, array: Any) -> Any:
     """The sum of the entries of `array` that one of its `registers` holds."""

@@ -13,12 +13,12 @@ from gopf.conic.interior.kernels.language import (
 from gopf.conic.interior.records import (
     LANES,
     PADDING,
-    Desk,
     Elements,
     Factor,
     Fronts,
     Lists,
     Scaling,
+    Scratch,
     Vector,
 )
 
@@ -27,7 +27,7 @@ _GROUP = 4
 
 @entry(1, LANES)
 def factorize(
-    factor: Factor, elements: Elements, scaling: Scaling, desk: Desk, pieces: Lists, piece: int
+    factor: Factor, elements: Elements, scaling: Scaling, desk: Scratch, pieces: Lists, piece: int
 ) -> None:
     """The fronts of one piece of the tree. The pieces below it must be done."""
     fronts, values = factor.fronts, factor.values
@@ -56,7 +56,7 @@ def _rows(fronts: Fronts, front: int) -> Vector:
 
 
 @kernel
-def _lay_out(fronts: Fronts, front: int, desk: Desk, values: Vector) -> None:
+def _lay_out(fronts: Fronts, front: int, desk: Scratch, values: Vector) -> None:
     (pivots, height), rows = _shape(fronts, front), _rows(fronts, front)
     for j in range(height):
         desk.local[rows[j]] = j
@@ -74,7 +74,7 @@ def _lay_out(fronts: Fronts, front: int, desk: Desk, values: Vector) -> None:
 
 
 @kernel
-def _add_child(fronts: Fronts, child: int, desk: Desk, values: Vector, sizes: Vector) -> None:
+def _add_child(fronts: Fronts, child: int, desk: Scratch, values: Vector, sizes: Vector) -> None:
     pivots, height = _shape(fronts, child)
     count, rows, places = height - pivots, _rows(fronts, child)[pivots:], desk.places
     update = values[fronts.update[child] :]
@@ -88,7 +88,7 @@ def _add_child(fronts: Fronts, child: int, desk: Desk, values: Vector, sizes: Ve
 
 
 @entry(1, LANES)
-def solve(factor: Factor, desk: Desk, x: Vector) -> None:
+def solve(factor: Factor, desk: Scratch, x: Vector) -> None:
     """Replace `x` by `inverse(L S L') x`."""
     for front in range(factor.fronts.count):
         _forward(factor, front, desk.scratch, x)

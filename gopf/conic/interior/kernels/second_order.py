@@ -36,7 +36,7 @@ def respond(share: ConeShare, head: int, size: int, aim: Vector, ds: Vector, dz:
 
 
 @kernel
-def take_aim(
+def centring_target(
     share: ConeShare, head: int, size: int, mu: Lanes, ds: Vector, dz: Vector, aim: Vector
 ) -> None:
     """`inverse(W) r - z`, where `point o r = mu e - (inverse(W) ds) o (W dz)`."""

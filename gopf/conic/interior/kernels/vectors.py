@@ -1,6 +1,13 @@
 """Sums, sparse products, and the residuals of an iterate. A number for each lane is `name[0]`."""
 
-from gopf.conic.interior.kernels.language import Lanes, entry, if_positive, kernel, magnitude
+from gopf.conic.interior.kernels.language import (
+    Lanes,
+    entry,
+    if_positive,
+    kernel,
+    magnitude,
+    value_at,
+)
 from gopf.conic.interior.records import LANES, Problem, Rows, Vector
 
 
@@ -36,7 +43,7 @@ def subtract_product(base: Vector, matrix: Rows, x: Vector, out: Vector) -> None
     for i in range(matrix.count):
         total = base[i]
         for p in range(matrix.start[i], matrix.start[i + 1]):
-            total -= matrix.value[p] * x[matrix.column[p]]
+            total -= value_at(matrix, p) * x[matrix.column[p]]
         out[i] = total
 
 
@@ -46,7 +53,7 @@ def subtract_transposed(out: Vector, matrix: Rows, z: Vector, first: int, end: i
     for i in range(first, end):
         dual = z[i]
         for p in range(matrix.start[i], matrix.start[i + 1]):
-            out[matrix.column[p]] -= matrix.value[p] * dual
+            out[matrix.column[p]] -= value_at(matrix, p) * dual
 
 
 @entry(1, LANES)
@@ -70,6 +77,7 @@ def weigh_residual(problem: Problem, residual: Vector, u: Vector, out: Vector) -
 @entry(1, LANES)
 def measure(
     problem: Problem,
+    h: Vector,
     q: Vector,
     u: Vector,
     s: Vector,
@@ -87,14 +95,14 @@ def measure(
     g, count, wider = problem.g, problem.unknowns, widening[0]
     gap = slack_error = dual_value = 0.0
     for i in range(g.count):
-        residual = problem.h[i] + wider * problem.interior[i] - s[i]
+        residual = h[i] + wider * problem.interior[i] - s[i]
         for p in range(g.start[i], g.start[i + 1]):
-            residual -= g.value[p] * u[g.column[p]]
+            residual -= value_at(g, p) * u[g.column[p]]
         r_s[i] = residual
         gap += s[i] * z[i]
         slack_error += residual * z[i]
         if i >= problem.bound_rows:
-            dual_value -= problem.h[i] * z[i]
+            dual_value -= h[i] * z[i]
     for i in range(count):
         r_u[i] = 0.0
     subtract_product(r_u, problem.coupling, u, r_u)
@@ -121,6 +129,6 @@ def _spread(rows: Rows, residual: Vector) -> Lanes:
     for i in range(rows.count):
         term = 0.0
         for p in range(rows.start[i], rows.start[i + 1]):
-            term += rows.value[p] * residual[rows.column[p]]
+            term += value_at(rows, p) * residual[rows.column[p]]
         total += magnitude(term)
     return total

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,25 @@ from gopf.errors import CutError
 from gopf.network import Network, OperatingPoint
 from gopf.relaxations import Model, Relaxation
 from gopf.tasks.exclusion import Undecided, find_violation
+from gopf.tasks.workspace import ShouldStop, Workspace
 
 _CLEARLY = 1e-5
 """The share of a constraint's terms beyond which the incumbent's tolerance is no excuse."""
+
+
+@dataclass(frozen=True, eq=False)
+class KeptTask:
+    """`require_kept`, wherever the user's code runs for bounds too."""
+
+    cuts: Sequence[Relaxation]
+    root: Box
+    point: OperatingPoint
+    needs: None = None
+    is_long = False
+
+    def run(self, space: Workspace, _: object, should_stop: ShouldStop) -> bool:
+        require_kept(self.cuts, space.network, self.root, self.point)
+        return True
 
 
 def require_kept(
