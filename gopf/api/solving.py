@@ -21,7 +21,7 @@ from gopf.options import Options
 from gopf.report.result import Result, result_of
 from gopf.report.trace import TraceWriter
 from gopf.search.events import Event
-from gopf.search.limits import Limits
+from gopf.search.limits import StopConditions
 from gopf.search.run import run_search
 from gopf.signals import catching_interrupts
 
@@ -40,12 +40,13 @@ def solve(
     `case` is a `Case`, or anything that `read_case` takes. Keywords are the fields of `Options`,
     and override `options`. `callback` sees each event, and stops the run by returning true.
 
-    Limits, signals and infeasibility are results. Bad input raises `InputError` before any work.
-    A search that runs out of memory is a result too, if it has begun; else it raises `MemoryError`.
+    StopConditions, signals and infeasibility are results. Bad input raises `InputError` before any
+    work. A search that runs out of memory is a result too, if it has begun; else it raises
+    `MemoryError`.
     """
     options = replace(options or Options(), **changes)
     with catching_interrupts() as interrupts:
-        limits = Limits(options.time_limit, interrupts)
+        limits = StopConditions(options.time_limit, interrupts)
         check_paths(options, case)
         if is_tight():
             claim_array_buffers()

@@ -8,7 +8,7 @@ from gopf.bench import comparison, tables
 from gopf.bench.configurations import Configuration
 from gopf.bench.plan import Run
 from gopf.bench.pools import ClusterPool, LocalPool, Pool
-from gopf.bench.process import POLL_SECONDS, Outcome
+from gopf.bench.process import POLL_SECONDS, RunOutcome
 from gopf.bench.store import TABLES, Store
 from gopf.bench.summary import Row, option_column, row_of, summarize
 from gopf.errors import CaseError, InputError
@@ -19,11 +19,11 @@ from gopf.signals import catching_interrupts
 class Benchmark:
     def __init__(self, runs: Sequence[Run], store: Store) -> None:
         self._runs, self._store = runs, store
-        self.outcomes: dict[str, Outcome] = {}
+        self.outcomes: dict[str, RunOutcome] = {}
         """By the key of the run, without its trace."""
         for run in runs:
             if isinstance(run.case, CaseError):
-                self.outcomes[run.key] = Outcome(error=str(run.case), is_bad_input=True)
+                self.outcomes[run.key] = RunOutcome(error=str(run.case), is_bad_input=True)
             elif (saved := store.load(run)) is not None:
                 self.outcomes[run.key] = saved
 
@@ -92,7 +92,7 @@ class Benchmark:
 
 def _as_they_end(
     runs: Sequence[Run], pool: Pool, should_stop: Callable[[], bool]
-) -> Iterator[tuple[Run, Outcome]]:
+) -> Iterator[tuple[Run, RunOutcome]]:
     pending = {run: pool.submit(run) for run in runs}
     while pending and not should_stop():
         time.sleep(POLL_SECONDS)

@@ -5,7 +5,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Protocol
 
 from gopf.bench.plan import Run
-from gopf.bench.process import Outcome, run_apart
+from gopf.bench.process import RunOutcome, run_apart
 from gopf.errors import InputError
 from gopf.workers.cluster import connect
 
@@ -13,13 +13,13 @@ from gopf.workers.cluster import connect
 class Pending(Protocol):
     def done(self) -> bool: ...
 
-    def result(self) -> Outcome: ...
+    def result(self) -> RunOutcome: ...
 
 
 class Pool(Protocol):
     def submit(self, run: Run) -> Pending: ...
 
-    def collect(self, pending: Pending) -> Outcome:
+    def collect(self, pending: Pending) -> RunOutcome:
         """The outcome of a run that is done."""
 
     def close(self) -> None:
@@ -34,11 +34,11 @@ class LocalPool:
     def submit(self, run: Run) -> Pending:
         return self._threads.submit(run_apart, run, self._closed.is_set)
 
-    def collect(self, pending: Pending) -> Outcome:
+    def collect(self, pending: Pending) -> RunOutcome:
         try:
             return pending.result()
         except OSError as error:
-            return Outcome(error=f"could not be run: {error}")
+            return RunOutcome(error=f"could not be run: {error}")
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
@@ -56,19 +56,19 @@ class ClusterPool:
     def submit(self, run: Run) -> Pending:
         return self._client.submit(_run_on_worker, run, pure=False)
 
-    def collect(self, pending: Pending) -> Outcome:
+    def collect(self, pending: Pending) -> RunOutcome:
         try:
             return pending.result()
         except Exception as error:
             if self._client.status != "running" or isinstance(error, CancelledError):
                 raise InputError(f"{self._address}: the scheduler was lost") from None
-            return Outcome(error=f"failed on the cluster: {type(error).__name__}: {error}")
+            return RunOutcome(error=f"failed on the cluster: {type(error).__name__}: {error}")
 
     def close(self) -> None:
         self._client.close()
 
 
-def _run_on_worker(run: Run) -> Outcome:
+def _run_on_worker(run: Run) -> RunOutcome:
     from distributed import Reschedule, Status, get_worker
 
     worker = get_worker()

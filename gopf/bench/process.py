@@ -19,7 +19,7 @@ _PATIENCE_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunOutcome:
     """The JSON result of a run that finished, or else the reason why it did not."""
 
     result: dict[str, Any] | None = None
@@ -32,7 +32,7 @@ class Outcome:
     """Within the folder, once it is stored."""
 
 
-def run_apart(run: Run, is_cancelled: Callable[[], bool]) -> Outcome:
+def run_apart(run: Run, is_cancelled: Callable[[], bool]) -> RunOutcome:
     """Needs no file that another machine would have to see."""
     limit = math.inf if run.options.time_limit is None else run.options.time_limit
     deadline = time.monotonic() + 2 * limit + _PATIENCE_SECONDS
@@ -55,8 +55,8 @@ def run_apart(run: Run, is_cancelled: Callable[[], bool]) -> Outcome:
         output.seek(0)
         lines = output.readlines()
         if code == 0 and lines:
-            return Outcome(**json.loads(lines.pop()), trace=b"".join(lines))
-        return Outcome(error=_cause(code, errors), trace=b"".join(lines))
+            return RunOutcome(**json.loads(lines.pop()), trace=b"".join(lines))
+        return RunOutcome(error=_cause(code, errors), trace=b"".join(lines))
 
 
 def _cause(code: int | None, errors: IO[bytes]) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 from gopf.bench.configurations import Configuration
 from gopf.bench.plan import Run
-from gopf.bench.process import Outcome
+from gopf.bench.process import RunOutcome
 from gopf.bench.summary import measures
 from gopf.errors import InputError
 from gopf.files import StrPath, atomic_write, cannot_write, require_writable
@@ -29,7 +29,7 @@ class Store:
         except OSError as error:
             raise cannot_write(folder, error) from None
 
-    def load(self, run: Run) -> Outcome | None:
+    def load(self, run: Run) -> RunOutcome | None:
         """The outcome of an equal run that has finished before."""
         if (path := self._find(run)) is None:
             return None
@@ -40,12 +40,12 @@ class Store:
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(f"{path}: not the record of a run; delete it to run again") from None
         return (
-            Outcome(record["result"], key=path.stem, trace_path=record["trace"])
+            RunOutcome(record["result"], key=path.stem, trace_path=record["trace"])
             if has_trace
             else None
         )
 
-    def save(self, run: Run, outcome: Outcome) -> Outcome:
+    def save(self, run: Run, outcome: RunOutcome) -> RunOutcome:
         """The record comes last, so that a run has one only once all of it is on disk."""
         assert not isinstance(run.case, Exception)
         names = run.case.name, str(run.configuration.columns["relaxation"])

@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from gopf.bench.plan import Run
-from gopf.bench.process import Outcome
+from gopf.bench.process import RunOutcome
 from gopf.gaps import finite, relative_gap
 
 Row = dict[str, Any]
@@ -49,7 +49,7 @@ def option_column(name: str) -> str:
     return {"gap": "wanted_gap", "objective": "minimizes"}.get(name, name)
 
 
-def row_of(run: Run, outcome: Outcome | None) -> Row:
+def row_of(run: Run, outcome: RunOutcome | None) -> Row:
     row: Row = {"case": run.name, "configuration": run.configuration.name}
     row |= {option_column(name): value for name, value in run.configuration.columns.items()}
     if outcome is None:

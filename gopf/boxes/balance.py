@@ -17,7 +17,7 @@ from gopf.envelopes.arcs import cosine_range, keep_on_arc, product_range
 from gopf.network import Network
 
 _ROUNDING = 1e-12
-"""Each plain sum is widened by this share of the size of its terms."""
+"""Each plain sum is widened by this fraction of the size of its terms."""
 
 
 class Narrowing(NamedTuple):

@@ -66,7 +66,7 @@ def output_ranges(
     edition: int,
     across: Floats | float = np.inf,
 ) -> Interval:
-    """Finite ones. `across` limits the voltage across the impedance of each switch."""
+    """Finite ones. `across` limits the voltage across the impedance of each jumper."""
     plain, room = network.plain, _largest_injections(network, vm_max, across)
     limits = _through_links(network, output_limits(plain))
     limits = _within_balances(network, limits, room, opening)

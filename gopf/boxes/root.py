@@ -8,6 +8,7 @@ from gopf.arrays import Floats, Ints
 from gopf.boxes.box import Box, Interval
 from gopf.boxes.budget import voltages_by_currents, within_budget
 from gopf.boxes.devices import with_inner_limits
+from gopf.boxes.jumpers import narrowed_across, voltages_across
 from gopf.boxes.outputs import (
     Opening,
     beyond_reach,
@@ -17,7 +18,6 @@ from gopf.boxes.outputs import (
 )
 from gopf.boxes.prices import within_prices
 from gopf.boxes.steps import drop_of_setting
-from gopf.boxes.switches import narrowed_across, voltages_across
 from gopf.boxes.voltages import ceiling, floor, highest_voltages, lowered_voltages
 from gopf.errors import CaseError
 from gopf.network import Network
@@ -112,8 +112,8 @@ def derive_root(
         drop.lower[regulated], drop.upper[regulated] = floor(least), ceiling(greatest)
         output = output_ranges(enclosed, vm.upper, opening, scaling.edition)
         box = Box.of(vm, angle_ranges(network), drop, output)
-        if (is_switch := scaling.switches(network)).any() and not box.is_empty:
-            across = voltages_across(enclosed, box, is_switch, currents, scaling.edition)
+        if (is_jumper := scaling.jumpers(network)).any() and not box.is_empty:
+            across = voltages_across(enclosed, box, is_jumper, currents, scaling.edition)
             output = output_ranges(enclosed, vm.upper, opening, scaling.edition, across)
             box = narrowed_across(enclosed, Box.of(vm, box.angle, drop, output), across)
     largest = np.abs(box.output).max(axis=0) * (box.output.width >= 0)

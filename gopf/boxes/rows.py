@@ -8,7 +8,7 @@ from gopf.enclosures import exactly, highest, lowest, nominal, padded
 from gopf.problem import Quantity, Rows
 
 _ROUNDING = 1e-12
-"""Each plain sum is widened by this share of the size of its terms."""
+"""Each plain sum is widened by this fraction of the size of its terms."""
 _NOISE = 1e-9
 """A smaller weight may be all rounding, as the sine of half a turn is, and narrows nothing."""
 

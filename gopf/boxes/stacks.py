@@ -20,8 +20,8 @@ from gopf.problem import Quantity
 
 def can_be_stacked(network: Network) -> bool:
     """Not with regulators or low-impedance branches, nor with a cost that is no generator's."""
-    has_switches = network.scaling.switches(network).any()
-    return not (len(network.regulators) or has_switches or len(network.rows.priced))
+    has_jumpers = network.scaling.jumpers(network).any()
+    return not (len(network.regulators) or has_jumpers or len(network.rows.priced))
 
 
 class Stack:

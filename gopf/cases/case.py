@@ -8,7 +8,7 @@ import numpy as np
 
 from gopf.cases.expressions import Expression, Quantities, with_constraints, with_objective
 from gopf.equipment import Device, assemble
-from gopf.equipment.settings import Settings
+from gopf.equipment.decisions import Decisions
 from gopf.errors import CaseError
 from gopf.network import Network
 from gopf.options import ModelOptions
@@ -22,7 +22,7 @@ class Case:
 
     `warnings` lists everything in the source that was ignored or assumed. `not_modelled` names the
     equipment and limits that were left out, which a verdict on `network` therefore does not cover.
-    `settings` describes the decisions beyond the dispatch, and `devices` are the user's own.
+    `decisions` are those beyond the dispatch, and `devices` are the user's own.
     """
 
     name: str
@@ -31,7 +31,7 @@ class Case:
     tables: Tables = field(repr=False)
     options: ModelOptions = field(default_factory=ModelOptions, repr=False)
     not_modelled: tuple[str, ...] = field(default=(), repr=False)
-    settings: tuple[Settings, ...] = field(default=(), repr=False)
+    decisions: tuple[Decisions, ...] = field(default=(), repr=False)
     devices: tuple[Device, ...] = field(default=(), repr=False)
 
     def with_options(self, **changes: Any) -> "Case":
@@ -108,7 +108,7 @@ def build_case(
         tables,
         options,
         left_out,
-        tuple(assembly.settings),
+        tuple(assembly.decisions),
         devices,
     )
 

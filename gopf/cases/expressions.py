@@ -13,7 +13,7 @@ import numpy as np
 from gopf.errors import InputError
 from gopf.tables import Tables
 from gopf.tables.columns import Bus, Named
-from gopf.tables.columns import Expression as Column
+from gopf.tables.columns import ExpressionRow as Column
 from gopf.tables.columns import ExpressionTerm as TermColumn
 
 _Term = tuple[Named, int, float]

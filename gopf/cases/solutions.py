@@ -9,9 +9,9 @@ import numpy as np
 from gopf.arrays import Floats, Ints
 from gopf.cases.case import Case
 from gopf.cases.cells import element_name
+from gopf.cases.decisions import completed, settings_at, settings_in, settled
 from gopf.cases.multipliers import NAMES, mu_columns, multipliers_of
-from gopf.cases.settings import completed, settings_at, settings_in, settled
-from gopf.equipment.settings import Injection
+from gopf.equipment.decisions import Injection
 from gopf.errors import InputError
 from gopf.gaps import finite
 from gopf.network import OperatingPoint
@@ -51,9 +51,11 @@ def _injections(case: Case, point: OperatingPoint) -> dict[str, Floats]:
     if case.tables is None:
         return {}
     columns: dict[str, Floats] = {"shed_mw": np.zeros(len(case.tables.bus))}
-    for settings, values in zip(case.settings, settings_at(case, point), strict=True):
-        if isinstance(settings, Injection):
-            columns.setdefault(settings.key, np.zeros(len(case.tables.bus)))[settings.rows] = values
+    for decisions, values in zip(case.decisions, settings_at(case, point), strict=True):
+        if isinstance(decisions, Injection):
+            columns.setdefault(decisions.key, np.zeros(len(case.tables.bus)))[decisions.rows] = (
+                values
+            )
     return columns
 
 
@@ -159,15 +161,15 @@ def point_of(case: Case, solved: Solved | None) -> OperatingPoint:
 def _settings(case: Case, solution: Mapping[str, Any]) -> list[Floats]:
     """Where a result does not have one, it is as the case's tables have it."""
     found = []
-    for settings, own in zip(
-        case.settings, settings_in(case)[0] if case.settings else [], strict=True
+    for decisions, own in zip(
+        case.decisions, settings_in(case)[0] if case.decisions else [], strict=True
     ):
-        key, names = "row", settings.rows + 1
-        if settings.table == "bus":
-            key, names = "id", case.tables.bus[Bus.BUS_I][settings.rows].astype(int)
-        rows = {row[key]: row for row in solution[settings.table]}
+        key, names = "row", decisions.rows + 1
+        if decisions.table == "bus":
+            key, names = "id", case.tables.bus[Bus.BUS_I][decisions.rows].astype(int)
+        rows = {row[key]: row for row in solution[decisions.table]}
         values = [
-            rows[name].get(settings.key, value) for name, value in zip(names, own, strict=True)
+            rows[name].get(decisions.key, value) for name, value in zip(names, own, strict=True)
         ]
         if not np.isfinite(values).all():
             raise InputError(f"{case.name}: the solution has values that are not finite")

@@ -29,7 +29,7 @@ from gopf.relaxations.probes import Probes
 from gopf.relaxations.recipe import state_problem
 
 _LAST_DIGITS = 1e-13
-"""The share by which two machines may disagree on an end of the root box."""
+"""The fraction by which two machines may disagree on an end of the root box."""
 
 
 class _Unproved(Exception):

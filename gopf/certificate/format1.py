@@ -15,7 +15,7 @@ from gopf.network.scaling import Scaling
 
 
 def scaling(network: Network) -> Scaling:
-    """By the fixed load alone, and without switches."""
+    """By the fixed load alone, and without jumpers."""
     return Scaling(max(float(np.hypot(network.buses.pd, network.buses.qd).sum()), 1e-3), np.inf)
 
 

@@ -10,7 +10,6 @@ import gopf
 from gopf.cli.common import FLAGS, ExitCode, add_case, add_json, add_option, given_options
 from gopf.errors import InputError
 from gopf.imports import defer_unused_numpy
-from gopf.report.text import summary
 from gopf.signals import catching_interrupts
 
 if TYPE_CHECKING:
@@ -46,6 +45,8 @@ def logging(arguments: argparse.Namespace) -> Iterator["SolverLog | None"]:
 def run(arguments: argparse.Namespace) -> int:
     options = gopf.Options(**given_options(arguments))
     with logging(arguments) as log:
+        from gopf.report.summary import summary
+
         result = gopf.solve(arguments.case, options, callback=log)
         print(result.to_json() if arguments.json else summary(result), flush=True)
     if result.write_errors:

@@ -57,7 +57,8 @@ class ConicProgram:
     """Every point of interest lies in `[lower, upper]`, which is what makes a safe bound possible.
 
     A solver is only asked to impose the sides marked in `imposes_lower` and `imposes_upper`.
-    `row_sizes` bounds the terms that went into each row; the rounding allowance is a share of it.
+    `row_sizes` bounds the terms that went into each row; the rounding allowance is a fraction of
+    it.
     """
 
     c: Floats

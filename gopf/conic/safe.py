@@ -9,7 +9,7 @@ from gopf.arrays import Floats, Ints, Mask
 from gopf.conic.program import SEMIDEFINITE, Cone, ConicProgram, Packing
 
 ROUNDING = 2.0**-44
-"""The allowance for rounding, as a share of the absolute sum of all terms: 256 epsilons."""
+"""The allowance for rounding, as a fraction of the absolute sum of all terms: 256 epsilons."""
 LARGEST_DUAL = 1e100  # beyond it, squares and sums could overflow
 SMALLEST_DUAL = 1e-100  # below it, squares could vanish and hide that a dual is outside its cone
 

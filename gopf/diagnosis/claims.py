@@ -12,7 +12,7 @@ from gopf.formats.claims import FLOWS, Claims
 from gopf.network import Network, OperatingPoint
 
 _COST_DIGITS, _FLOW_DIGITS, _PRICE_DIGITS = 1e-5, 1e-4, 5e-3
-"""The shares that rounding and a solver's tolerance explain."""
+"""The fractions that rounding and a solver's tolerance explain."""
 _LEAST_PRICE = 0.05
 """Per MWh. Smaller prices are judged as if they were this large, since files round them."""
 _NEAR = 1e-3
@@ -76,7 +76,7 @@ def _of_prices(
 def _price_errors(
     network: Network, equations: Equations, point: OperatingPoint, prices: Floats, tolerance: float
 ) -> Floats:
-    """For each variable, the share by which the prices around it miss the optimality conditions.
+    """For each variable, the fraction by which the prices around it miss the optimality conditions.
 
     At true prices, nothing is gained by moving a variable, unless a binding limit stops that move.
     The limits' own multipliers are not needed for this, and many tools do not give them.

@@ -9,18 +9,19 @@ from gopf.diagnosis.lifting import lifted_values
 from gopf.diagnosis.provers import Prover, Provers
 from gopf.local.units import typical_power
 from gopf.network.limits import Limit, Limits
-from gopf.search import limits as stopping
+from gopf.search.limits import StopConditions
 
 _LIGHT = 1e-4
-"""Entries below this share of the heaviest weight are first tried without, all at once."""
+"""Entries below this fraction of the heaviest weight are first tried without, all at once."""
 _FEW = 8
 """With no more limits than this in the conflict, no slower prover is tried."""
 _NEEDED_LOADS = 3
 """Once so many loads in a row are needed, the heavier ones are taken to be needed too."""
 _NEAR, _FADING, _FARTHEST = 0.1, 0.3, 12
-"""The share of its blame that a limit gives those at its bus, and how that fades with distance."""
+"""The fraction of its blame that a limit gives those at its bus, and how that fades with
+distance."""
 _SMALLEST_SHARE = 0.1
-"""A limit near zero weighs as if it were this share of a typical one."""
+"""A limit near zero weighs as if it were this fraction of a typical one."""
 
 
 class Conflict(NamedTuple):
@@ -31,7 +32,7 @@ class Conflict(NamedTuple):
 
 
 def find_conflict(
-    limits: Limits, blame: Floats | None, backend: str, clock: stopping.Limits
+    limits: Limits, blame: Floats | None, backend: str, clock: StopConditions
 ) -> Conflict:
     """For a network that is proven infeasible. `blame` has the multipliers of an elastic solve.
 
@@ -53,7 +54,7 @@ def find_conflict(
 
 
 class _Thinning:
-    def __init__(self, limits: Limits, blame: Floats, clock: stopping.Limits) -> None:
+    def __init__(self, limits: Limits, blame: Floats, clock: StopConditions) -> None:
         self._limits, self._clock = limits, clock
         self.is_kept: Mask = limits.values != lifted_values(limits)
         typical = np.where(limits.kind <= Limit.VMAX, 1.0, typical_power(limits.network))
@@ -113,7 +114,7 @@ class _Thinning:
         return proof is not None
 
     def _weights(self, worth: Floats) -> Floats:
-        """An entry's own term in the contradiction, as a share of the largest."""
+        """An entry's own term in the contradiction, as a fraction of the largest."""
         terms = np.nan_to_num(worth, posinf=0.0) * self._size
         return terms / max(terms.max(), 1e-300)
 

@@ -8,7 +8,7 @@ from gopf.diagnosis.conflict import find_conflict
 from gopf.diagnosis.remedy import Remedy, find_remedy
 from gopf.local import LocalSolver
 from gopf.network import OperatingPoint
-from gopf.search.limits import Limits
+from gopf.search.limits import StopConditions
 from gopf.search.policy import sizes
 
 _SECONDS, _BUSES = 4.0, 300
@@ -27,7 +27,7 @@ class Diagnosis:
     """A local optimum, if the elastic solve has found that nothing needs to change."""
 
 
-def diagnose(case: Case, is_infeasible: bool, backend: str, limits: Limits) -> Diagnosis:
+def diagnose(case: Case, is_infeasible: bool, backend: str, limits: StopConditions) -> Diagnosis:
     seconds = _SECONDS * max(len(case.network.buses) / _BUSES, 1.0)
     clock = limits.part(seconds, margin=sizes.longest_step(case.network))
     for_remedy = clock.part(_REMEDY_SHARE * clock.seconds_left) if is_infeasible else clock

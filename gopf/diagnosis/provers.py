@@ -19,7 +19,7 @@ from gopf.options import Options
 from gopf.relaxations import Model, Recipe
 from gopf.relaxations.blocks import choose_blocks
 from gopf.relaxations.catalog import BLOCKS_AND_CUTS, LARGEST_BLOCK
-from gopf.search import limits as stopping
+from gopf.search.limits import StopConditions
 from gopf.search.run import run_search
 from gopf.tasks import Workspace
 
@@ -43,7 +43,7 @@ Prover = Callable[[Mask], Proof | None]
 class Provers:
     """Each is given the entries to keep, and returns `None` if it finds no proof."""
 
-    def __init__(self, limits: Limits, blame: Floats, backend: str, clock: stopping.Limits) -> None:
+    def __init__(self, limits: Limits, blame: Floats, backend: str, clock: StopConditions) -> None:
         self._limits, self._blame, self._clock = limits, blame, clock
         self._search_seconds = _SEARCH_SHARE * clock.seconds_left
         # A licence that is good for the case may not be for its lifted form.

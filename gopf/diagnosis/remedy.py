@@ -23,13 +23,13 @@ _LOWEST_VOLTAGE, _HIGHEST_VOLTAGE = 0.5, 1.5
 _OVERVOLTAGE, _NEW_ABILITY, _SHEDDING = 2.0, 3.0, 100.0
 """The prices of raising `VMAX`, of letting a fixed output move, and of shedding load, beside 1."""
 _SMALL = 0.1
-"""Changes below this share of the largest are priced alike when the prices are set anew."""
+"""Changes below this fraction of the largest are priced alike when the prices are set anew."""
 _DELETIONS, _DEARER = 2, 2.0
 """The smallest so many changes are each tried without, if the sum grows by at most this factor."""
 _NOISE, _LEAST_CHANGE = 1e-8, FEASIBILITY_TOLERANCE / 100
 """In units, and in per unit. Ipopt leaves less on a limit that need not change."""
 _MARGINS = 0.1, 0.002, 0.0
-"""Each change is rounded up by at most this share, or by the next if no point is found then."""
+"""Each change is rounded up by at most this fraction, or by the next if no point is found then."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,7 @@ def violations_of(case: Case, point: OperatingPoint, tolerance: float) -> list[V
     found = [*_of_references(cells, point, bought.reference), *_of_ties(case, cells, point)]
     found += _of_settings(case, point)
     # A row that is named after a setting only restates its range.
-    is_told, keys = limits.is_stated.copy(), [settings.key for settings in case.settings]
+    is_told, keys = limits.is_stated.copy(), [settings.key for settings in case.decisions]
     is_told[limits.kind >= Limit.ROW_MIN] = np.tile(~np.isin(case.network.rows.kind, keys), 2)
     for entry in np.flatnonzero(is_told & ((excess > room) | (power > tolerance))).tolist():
         cell = cells[entry]
@@ -59,7 +59,7 @@ def _in_power(violation: Violation, power: float) -> Violation:
 
 
 def _of_settings(case: Case, point: OperatingPoint) -> Iterator[Violation]:
-    for settings in case.settings:
+    for settings in case.decisions:
         nearest = settings.ranges.nearest(values := settings.at(case.network, point))
         excess = np.abs(values - nearest) * settings.weight
         for k, row in enumerate(settings.rows.tolist()):

@@ -34,7 +34,7 @@ def arithmetic_fault() -> str | None:
 
 
 def pairwise_sum(values: Any) -> tuple[Any, float]:
-    """The sum along the first axis, and its error as a share of the terms' absolute sum.
+    """The sum along the first axis, and its error as a fraction of the terms' absolute sum.
 
     NumPy promises no order of summation, and the bound for an arbitrary one grows with the length.
     """

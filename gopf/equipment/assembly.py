@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from gopf.arrays import Floats, Ints
 from gopf.equipment.buses import Numbering
+from gopf.equipment.decisions import Decisions, Injection, Ranges
 from gopf.equipment.grid import build_grid
-from gopf.equipment.settings import Injection, Ranges, Settings
 from gopf.errors import CaseError
 from gopf.network import Buses, Costs, Generators
 from gopf.options import ModelOptions
@@ -33,7 +33,7 @@ class Assembly:
         self.tables, self.options, self.warnings = tables, options, warnings
         self.numbering = Numbering(tables.bus)
         self.network = build_grid(tables, self.numbering, options, warnings)
-        self.settings: list[Settings] = []
+        self.decisions: list[Decisions] = []
         self.unused_ranges: list[str] = []
         self.bus_rows = np.flatnonzero(self.numbering.in_service)
         """Where each of the case's buses in service stands in the bus table."""
@@ -111,7 +111,7 @@ class Assembly:
         limits = limits if quantity is Quantity.PG else (generators.qg_min, generators.qg_max)
         rows = self.bus_rows[generators.bus[units]]
         ranges = Ranges.continuous(*(side[units] * base for side in limits))
-        self.settings.append(Injection(key, "bus", rows, ranges, 1 / base, quantity, units, base))
+        self.decisions.append(Injection(key, "bus", rows, ranges, 1 / base, quantity, units, base))
 
     def add_regulators(
         self, bus: Ints, ranges: Ranges, admittance: Floats, is_shift: bool = False

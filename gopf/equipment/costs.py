@@ -12,7 +12,7 @@ from gopf.tables import Table, Tables, number
 from gopf.tables.columns import Cost, CostModel, Weight
 
 _ROUNDING = 1e-3
-"""How far a slope may fall, as a share of the steepest, in a curve that counts as convex."""
+"""How far a slope may fall, as a fraction of the steepest, in a curve that counts as convex."""
 
 _FLOAT_NOISE = 1e-9
 _HIGHEST_DEGREE = 10
@@ -191,6 +191,6 @@ def _segment_lines(cost: Table, index: int, base: float) -> Floats:
 
 
 def _dent(slopes: Floats) -> float:
-    """The largest fall below an earlier slope, as a share of the steepest."""
+    """The largest fall below an earlier slope, as a fraction of the steepest."""
     fall = (np.maximum.accumulate(slopes) - slopes).max()
     return float(fall / np.abs(slopes).max()) if fall else 0.0

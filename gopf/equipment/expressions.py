@@ -6,7 +6,7 @@ from gopf.arrays import Floats, Ints
 from gopf.equipment.assembly import Assembly
 from gopf.problem import Quantity, Rows, Term
 from gopf.tables import Table, number
-from gopf.tables.columns import Expression, ExpressionTerm, Named
+from gopf.tables.columns import ExpressionRow, ExpressionTerm, Named
 
 _QUANTITIES = np.array([-1, Quantity.VM, Quantity.VA, *range(Quantity.PG, len(Quantity))])
 """By the code of each in `Named`."""
@@ -16,8 +16,8 @@ def own_expressions(assembly: Assembly) -> None:
     table, terms = (assembly.tables.needed(name) for name in ("expression", "expression_term"))
     if not len(table) and not len(terms):
         return
-    lower, upper = table.interval(Expression.LOWER, Expression.UPPER)
-    constant, linear, quadratic = map(table.finite, [*Expression][Expression.CONSTANT :])
+    lower, upper = table.interval(ExpressionRow.LOWER, ExpressionRow.UPPER)
+    constant, linear, quadratic = map(table.finite, [*ExpressionRow][ExpressionRow.CONSTANT :])
     table.refuse(quadratic < 0, "the objective is not convex: a square has a negative weight")
     for column, count in (
         (ExpressionTerm.EXPRESSION, len(table)),

@@ -6,8 +6,8 @@ import numpy as np
 
 from gopf.arrays import Floats, Ints
 from gopf.equipment.assembly import Assembly
+from gopf.equipment.decisions import Arrays, Decisions, Ranges, place_regulators
 from gopf.equipment.ranges import read_ranges
-from gopf.equipment.settings import Arrays, Ranges, Settings, place_regulators
 from gopf.network import Network, OperatingPoint
 from gopf.problem import Quantity, Rows, Term
 from gopf.tables.columns import Branch, Control
@@ -34,7 +34,7 @@ def phase_shifters(assembly: Assembly) -> None:
     _keep_angle_limits(assembly, branch, radians)
     added = assembly.regulate_branches(branch, np.zeros(len(branch), bool), radians, is_shift=True)
     weight = np.radians(assembly.network.regulators.admittance[added])
-    assembly.settings.append(Shifts("shift_deg", "branch", rows, ranges, weight, added))
+    assembly.decisions.append(Shifts("shift_deg", "branch", rows, ranges, weight, added))
 
 
 def _keep_angle_limits(assembly: Assembly, branch: Ints, ranges: Ranges) -> None:
@@ -64,7 +64,7 @@ def _keep_angle_limits(assembly: Assembly, branch: Ints, ranges: Ranges) -> None
 
 
 @dataclass(frozen=True, eq=False)
-class Shifts(Settings):
+class Shifts(Decisions):
     regulators: Ints
 
     def at(self, network: Network, point: OperatingPoint) -> Floats:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from gopf.arrays import Floats, Ints
-from gopf.equipment.settings import Ranges
+from gopf.equipment.decisions import Ranges
 from gopf.tables import Table, number
 from gopf.tables.columns import Control
 
 _MOST_STEPS = 1000
 _ROUNDING = 1e-9
-"""The share of a step by which the last one may pass the end of its range."""
+"""The fraction of a step by which the last one may pass the end of its range."""
 
 
 def read_ranges(table: Table, element: Ints, mode: str) -> tuple[Ints, Ints, Ranges]:

@@ -1,4 +1,4 @@
-"""Load shedding: an injection that makes up for any share of a load, at its power factor."""
+"""Load shedding: an injection that makes up for any fraction of a load, at its power factor."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from gopf.arrays import Floats
 from gopf.equipment.assembly import Assembly
-from gopf.equipment.settings import Arrays, Injection, Ranges
+from gopf.equipment.decisions import Arrays, Injection, Ranges
 from gopf.network import Network, OperatingPoint
 from gopf.problem import Quantity, Rows, Term
 from gopf.tables.columns import Bus
@@ -26,7 +26,7 @@ def load_shedding(assembly: Assembly) -> None:
     )
     assembly.add_rows(Rows.of("shed_mw", terms, 0, 0))
     rows, ranges = assembly.bus_rows[bus], Ranges.continuous(0 * pd, pd * base)
-    assembly.settings.append(
+    assembly.decisions.append(
         Shed("shed_mw", "bus", rows, ranges, 1 / base, Quantity.PG, units, base, qd / pd)
     )
 

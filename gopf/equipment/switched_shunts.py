@@ -6,8 +6,8 @@ import numpy as np
 
 from gopf.arrays import Floats, Ints
 from gopf.equipment.assembly import Assembly
+from gopf.equipment.decisions import Arrays, Decisions, Ranges, place_regulators
 from gopf.equipment.ranges import read_ranges
-from gopf.equipment.settings import Arrays, Ranges, Settings, place_regulators
 from gopf.network import Network, OperatingPoint
 from gopf.problem import Quantity, Rows, Term
 from gopf.tables import Table, Tables
@@ -57,7 +57,7 @@ def _add_continuous(assembly: Assembly, bus: Ints, ranges: Ranges) -> None:
         terms = Term(Quantity.QG, units[at]), Term(Quantity.W, bus[at], -end[at] / base)
         assembly.add_rows(Rows.of("bs_mvar", terms, lower, upper))
     rows = assembly.bus_rows[bus]
-    assembly.settings.append(ContinuousShunts("bs_mvar", "bus", rows, ranges, 1 / base, units))
+    assembly.decisions.append(ContinuousShunts("bs_mvar", "bus", rows, ranges, 1 / base, units))
 
 
 def _add_stepped(assembly: Assembly, bus: Ints, ranges: Ranges) -> None:
@@ -73,12 +73,12 @@ def _add_stepped(assembly: Assembly, bus: Ints, ranges: Ranges) -> None:
     assembly.change("buses", bus, bs=outer / base)
     assembly.change("buses", assembly.network.regulators.inner[added], bs=inner / base)
     rows = assembly.bus_rows[bus]
-    assembly.settings.append(
+    assembly.decisions.append(
         SteppedShunts("bs_mvar", "bus", rows, ranges, 1 / base, added, outer, inner)
     )
 
 
-class _Shunts(Settings):
+class _Shunts(Decisions):
     def settle(self, tables: Arrays, values: Floats) -> None:
         tables["bus"][self.rows, Bus.BS] = values
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from gopf.arrays import Floats, Ints, Mask
 from gopf.equipment.assembly import Assembly
+from gopf.equipment.decisions import Arrays, Decisions, place_regulators
 from gopf.equipment.ranges import read_ranges
-from gopf.equipment.settings import Arrays, Settings, place_regulators
 from gopf.network import Network, OperatingPoint
 from gopf.tables import Table, Tables
 from gopf.tables.columns import Branch, BranchExtra, Control
@@ -38,7 +38,7 @@ def tap_changers(assembly: Assembly) -> None:
     assembly.change("branches", branch[~is_to_end], tap=1.0)
     added = assembly.regulate_branches(branch, is_to_end, squared, is_shift=False)
     weight = assembly.network.regulators.admittance[added]
-    assembly.settings.append(Taps("tap", "branch", rows, ranges, weight, added, own, is_to_end))
+    assembly.decisions.append(Taps("tap", "branch", rows, ranges, weight, added, own, is_to_end))
 
 
 def tap_table(tables: Tables) -> Table:
@@ -55,7 +55,7 @@ def _setting(tap: Floats, own: Floats, is_to_end: Mask) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Taps(Settings):
+class Taps(Decisions):
     regulators: Ints
     own: Floats
     is_to_end: Mask

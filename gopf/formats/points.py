@@ -11,7 +11,7 @@ import numpy as np
 
 from gopf.arrays import Floats, Ints
 from gopf.cases.case import Case, build_case
-from gopf.cases.settings import completed, settings_in
+from gopf.cases.decisions import completed, settings_in
 from gopf.cases.solutions import point_of
 from gopf.errors import InputError
 from gopf.formats import pandapower, read_case
@@ -24,7 +24,7 @@ from gopf.tables import Table, Tables
 from gopf.tables.columns import Branch, Bus, BusType, DcLine, Gen
 
 _DIGITS = 1e-4
-"""Two files hold the same number if they agree to this share of it."""
+"""Two files hold the same number if they agree to this fraction of it."""
 
 
 class Solution(NamedTuple):
@@ -89,7 +89,7 @@ def _of_net(case: Case, net: Any) -> OperatingPoint:
     from gopf.formats.pandapower.results import read_results
 
     own = read_case(
-        as_solved(net) if case.settings else net,
+        as_solved(net) if case.decisions else net,
         dc_lines=case.options.dc_lines,
         objective="generation",
     )
@@ -100,7 +100,7 @@ def _of_net(case: Case, net: Any) -> OperatingPoint:
     bus = own.tables.bus.with_values({"PD": case.tables.bus[Bus.PD] - shed_in(net, case.tables)})
     settings, arrays = settings_in(case, replace(own.tables, bus=bus))
     _require_same_branches(case.tables.with_arrays(arrays), own.tables)
-    if not case.settings:
+    if not case.decisions:
         return read_results(net, case)
     fixed = build_case(case.name, case.tables.with_arrays(arrays), case.options.without_controls())
     return completed(case, read_results(net, fixed), settings)

@@ -42,7 +42,7 @@ _SETTERS = {
 }
 
 
-class Pattern(Protocol):
+class Nonzeros(Protocol):
     @property
     def rows(self) -> Ints: ...
     @property
@@ -51,9 +51,9 @@ class Pattern(Protocol):
 
 class Functions(Protocol):
     @property
-    def jacobian_sparsity(self) -> Pattern: ...
+    def jacobian_sparsity(self) -> Nonzeros: ...
     @property
-    def hessian_sparsity(self) -> Pattern: ...
+    def hessian_sparsity(self) -> Nonzeros: ...
 
     def objective(self, x: Floats) -> float: ...
     def gradient(self, x: Floats) -> Floats: ...
@@ -62,7 +62,7 @@ class Functions(Protocol):
     def hessian(self, x: Floats, multipliers: Floats, cost_factor: float) -> Floats: ...
 
 
-class Ranges(NamedTuple):
+class IpoptRanges(NamedTuple):
     """Of the variables or of the rows. Ipopt works on each divided by its `unit`."""
 
     lower: Floats
@@ -70,21 +70,21 @@ class Ranges(NamedTuple):
     unit: Floats
 
 
-class Problem(NamedTuple):
+class IpoptProblem(NamedTuple):
     functions: Functions
-    variables: Ranges
-    rows: Ranges
+    variables: IpoptRanges
+    rows: IpoptRanges
     cost_unit: float
 
 
-class Solution(NamedTuple):
+class IpoptSolution(NamedTuple):
     x: Floats
     multipliers: Floats
 
 
 def run_ipopt(
-    problem: Problem, start: Floats, options: Options, should_stop: Callable[[], bool]
-) -> Solution:
+    problem: IpoptProblem, start: Floats, options: Options, should_stop: Callable[[], bool]
+) -> IpoptSolution:
     """Where Ipopt ends, however it ends. What a callback raises is raised here."""
     claim_blas_buffer()
     functions, variables, rows, cost_unit = problem
@@ -99,7 +99,7 @@ def run_ipopt(
         *calls.evaluations,
     )
     if not handle:
-        return Solution(x, multipliers)
+        return IpoptSolution(x, multipliers)
     try:
         for name, value in {**options, "nlp_scaling_method": "user-scaling"}.items():
             given = value.encode() if isinstance(value, str) else value
@@ -112,7 +112,7 @@ def run_ipopt(
         _free(handle)
     if calls.error is not None:
         raise calls.error
-    return Solution(x, multipliers)
+    return IpoptSolution(x, multipliers)
 
 
 class _Calls:
@@ -184,7 +184,7 @@ def _write(address: int, values: Any, count: int, dtype: type = float) -> None:
     memmove(address, _address(array), array.nbytes)
 
 
-def _write_pattern(rows: int, columns: int, pattern: Pattern) -> bool:
+def _write_pattern(rows: int, columns: int, pattern: Nonzeros) -> bool:
     for target, indices in ((rows, pattern.rows), (columns, pattern.columns)):
         _write(target, indices, len(indices), np.intc)
     return True

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gopf.arrays import Floats, Ints
-from gopf.local.binding import Problem, Ranges, run_ipopt
+from gopf.local.binding import IpoptProblem, IpoptRanges, run_ipopt
 from gopf.local.interrupts import deferred_interrupts
 from gopf.local.model import PolarModel
 from gopf.local.multipliers import multipliers_at
-from gopf.local.scaling import Scaling
-from gopf.local.solver import MAX_ITERATIONS, options_for, switches_of
+from gopf.local.scaling import IpoptScaling
+from gopf.local.solver import MAX_ITERATIONS, jumpers_of, options_for
 from gopf.local.sparsity import Sparsity
 from gopf.network import OperatingPoint
 from gopf.network.limits import Limit, Limits
@@ -36,7 +36,7 @@ def solve_elastic(
     """Where Ipopt ends, unchecked. Its multipliers are those of the change, not of any cost."""
     network = limits.network.without_costs()
     with np.errstate(all="ignore"), deferred_interrupts() as interrupted:
-        model = PolarModel(network, switches_of(network))
+        model = PolarModel(network, jumpers_of(network))
         elastic = _Elastic(model, limits, give)
         problem, first = elastic.problem(start)
         options = options_for(network) | _OPTIONS
@@ -58,7 +58,7 @@ class _Elastic:
     """Its variables are the model's, then the slacks. Bounds that may give way become last rows."""
 
     def __init__(self, model: PolarModel, limits: Limits, give: Give) -> None:
-        self._model, self._scaling, at = model, Scaling(model), model.variables
+        self._model, self._scaling, at = model, IpoptScaling(model), model.variables
         self._count, self._rows = at.count, len(model.lower)
         self._limits, self._give = limits, give
         self._bounded = np.concatenate([at.vm, at.outputs])
@@ -76,7 +76,7 @@ class _Elastic:
             [(curvatures.rows, curvatures.columns), (slacks, slacks)], width
         )
 
-    def problem(self, start: OperatingPoint) -> tuple[Problem, Floats]:
+    def problem(self, start: OperatingPoint) -> tuple[IpoptProblem, Floats]:
         at, give, bounded = self._model.variables, self._give, self._bounded
         x = at.pack(start)
         x[at.vm], x[at.outputs] = start.vm, start.outputs
@@ -86,10 +86,12 @@ class _Elastic:
         lower[bounded], upper[bounded], lower[at.vm] = -np.inf, np.inf, 0.0
         room, unit = give.room[self._entries], give.unit[self._entries]
         slacks = np.clip(self._limits.excess(start)[self._entries], 0.0, room)
-        # Across a switch, the start's voltages drive a flow that means nothing.
+        # Across a jumper, the start's voltages drive a flow that means nothing.
         slacks[slacks > _ABSURD * self._model.network.scaling.power] = 0.0
         variables = map(np.append, (lower, upper, ranges.unit), (np.zeros(len(room)), room, unit))
-        problem = Problem(self, Ranges(*variables), Ranges(*map(np.append, rows, own)), 1.0)
+        problem = IpoptProblem(
+            self, IpoptRanges(*variables), IpoptRanges(*map(np.append, rows, own)), 1.0
+        )
         return problem, np.append(x, slacks)
 
     def objective(self, z: Floats) -> float:

@@ -10,39 +10,47 @@ from typing import NamedTuple
 import numpy as np
 
 from gopf.arrays import Floats, Ints, Mask
-from gopf.local.binding import Options, Problem, Ranges, Solution, run_ipopt
+from gopf.local.binding import IpoptProblem, IpoptRanges, IpoptSolution, Options, run_ipopt
 from gopf.local.model import PolarModel
-from gopf.local.scaling import Scaling
+from gopf.local.scaling import IpoptScaling
 
 LAZY_FROM = 2000
 """Limits. With fewer, all are stated: a second run would cost more than they do."""
-_NEAR = 0.5
-"""A limit is stated once a point has used this share of it."""
+_NEAR, _VERY_NEAR = 0.5, 0.9
+"""A limit is stated once a point has used this fraction of it; the second is for a good start."""
 _MOST_RUNS = 8
 """After so many, the last has every limit."""
 _SETTLING_ITERATIONS, _SETTLED = 3, 0.3
-"""An iterate's flows count after so many iterations, if no balance is off by more than this share
-of the typical power."""
+"""An iterate's flows count after so many iterations, if no balance is off by more than this
+fraction of the typical power."""
 
 
 def run_lazily(
-    scaling: Scaling,
-    variables: Ranges,
+    scaling: IpoptScaling,
+    variables: IpoptRanges,
     start: Floats,
     options: Options,
     should_stop: Callable[[], bool],
-) -> Solution:
-    """Like `run_ipopt`. Whenever a limit that was left out is broken, it begins anew from there."""
+    is_near: bool = False,
+) -> IpoptSolution:
+    """Like `run_ipopt`. Whenever a limit that was left out is broken, it begins anew from there.
+
+    A start that `is_near` the optimum shows which limits bind, so it pays on any network.
+    """
     model, x = scaling.model, start
-    is_stated = ~(model.loading(model.constraints(x)) <= _NEAR)  # also where it is not a number
-    for _ in range(_MOST_RUNS if len(model.flow_rows) + len(model.angle_rows) >= LAZY_FROM else 0):
+    near = _VERY_NEAR if is_near else _NEAR
+    is_stated = ~(model.loading(model.constraints(x)) <= near)  # also where it is not a number
+    is_lazy = is_near or len(model.flow_rows) + len(model.angle_rows) >= LAZY_FROM
+    for _ in range(_MOST_RUNS * is_lazy):
         part = _SomeRows(model, is_stated, _SETTLED * scaling.power, should_stop)
         problem = scaling.problem(variables, x)
-        rows = Ranges._make(column[is_stated] for column in problem.rows)
-        x, y = run_ipopt(Problem(part, variables, rows, problem.cost_unit), x, options, part.ends)
+        rows = IpoptRanges._make(column[is_stated] for column in problem.rows)
+        x, y = run_ipopt(
+            IpoptProblem(part, variables, rows, problem.cost_unit), x, options, part.ends
+        )
         loading = model.loading(model.constraints(x))
         if not part.is_broken(loading) or should_stop():
-            return Solution(x, part.padded(y))
+            return IpoptSolution(x, part.padded(y))
         is_stated = is_stated | (loading > _NEAR)
     return run_ipopt(scaling.problem(variables, x), x, options, should_stop)
 

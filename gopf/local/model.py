@@ -4,10 +4,10 @@ import numpy as np
 
 from gopf.arrays import Complexes, Floats, Mask
 from gopf.local.ends import FIRST, SECOND, Ends, JoinedEnds, LineEnds
+from gopf.local.jumpers import JumperEnds
 from gopf.local.linear import linear_rows
 from gopf.local.rows import StatedRows
 from gopf.local.sparsity import Sparsity
-from gopf.local.switches import Switches
 from gopf.local.variables import Variables
 from gopf.network import Network, OperatingPoint
 from gopf.network.point import Multipliers
@@ -23,16 +23,16 @@ class PolarModel:
       One on active power has `Re S` for `S`, and one on current `rate vm^2 / 2` on the right;
     - the linear rows: angle limits and the pieces of costs;
     - the rows of devices and rules;
-    - Ohm's law, real then imaginary, for the branches in `is_switch`.
+    - Ohm's law, real then imaginary, for the branches in `is_jumper`.
     """
 
-    def __init__(self, network: Network, is_switch: Mask | None = None) -> None:
+    def __init__(self, network: Network, is_jumper: Mask | None = None) -> None:
         self.network = network
-        is_switch = np.zeros(len(network.branches), bool) if is_switch is None else is_switch
-        self.variables = variables = Variables(network, count := int(is_switch.sum()))
-        ends: Ends = LineEnds(network.branches, ~is_switch, variables)
-        self._switches = Switches(network.branches, is_switch, variables) if count else None
-        self._ends = ends = JoinedEnds([ends, self._switches]) if self._switches else ends
+        is_jumper = np.zeros(len(network.branches), bool) if is_jumper is None else is_jumper
+        self.variables = variables = Variables(network, count := int(is_jumper.sum()))
+        ends: Ends = LineEnds(network.branches, ~is_jumper, variables)
+        self._jumpers = JumperEnds(network.branches, is_jumper, variables) if count else None
+        self._ends = ends = JoinedEnds([ends, self._jumpers]) if self._jumpers else ends
         self._linear = linear = linear_rows(network, variables)
         self._stated = stated = StatedRows(network, variables, ends)
         self._limits = limits = network.branches.limits
@@ -106,12 +106,13 @@ class PolarModel:
         flow = (rated.real**2 + rated.imag**2) / (2 * self._rate)
         flow[self._limits.is_current] -= self._current_rate / 2 * x[self._current_vm] ** 2
         sums = (linear.weights * x[linear.columns]).sum(axis=0)
-        law = self._switches.law(x) if self._switches else np.zeros(0)
+        law = self._jumpers.law(x) if self._jumpers else np.zeros(0)
         stated = self._stated.values(x, power) if len(self.stated_rows) else np.zeros(0)
         return np.concatenate([drawn.real, drawn.imag, flow, sums, stated, law.real, law.imag])
 
     def loading(self, values: Floats) -> Floats:
-        """The share of each flow or angle limit that these `constraints` use; infinite elsewhere.
+        """The fraction of each flow or angle limit that these `constraints` use; infinite
+        elsewhere.
 
         It passes 1 just where the limit is broken. An angle counts from the middle of its range.
         """
@@ -142,8 +143,8 @@ class PolarModel:
         ]
         if len(self.stated_rows):
             blocks += self._stated.places(self.stated_rows[0])
-        if self._switches:
-            blocks += [(rows, self._switches.law_columns) for rows in self._law_rows]
+        if self._jumpers:
+            blocks += [(rows, self._jumpers.law_columns) for rows in self._law_rows]
         return Sparsity(blocks, at.count)
 
     def jacobian(self, x: Floats) -> Floats:
@@ -161,8 +162,8 @@ class PolarModel:
         ]
         if len(self.stated_rows):
             blocks += self._stated.slopes(x, slope)
-        if self._switches:
-            law = self._switches.law_slope(x)
+        if self._jumpers:
+            law = self._jumpers.law_slope(x)
             blocks += [law.real, law.imag]
         return self.jacobian_sparsity.sum(blocks)
 
@@ -172,8 +173,8 @@ class PolarModel:
         pairs += [(at.vm, at.vm), (at.outputs, at.outputs), (self._current_vm, self._current_vm)]
         rated = self._ends.columns[:, self._rated]
         pairs += [(rated[FIRST], rated[SECOND]), (at.priced, at.priced)]
-        if self._switches:
-            pairs.append(self._switches.law_pairs)
+        if self._jumpers:
+            pairs.append(self._jumpers.law_pairs)
         return Sparsity([(np.maximum(*pair), np.minimum(*pair)) for pair in pairs], at.count)
 
     def hessian(self, x: Floats, multipliers: Floats, cost_factor: float) -> Floats:
@@ -203,7 +204,7 @@ class PolarModel:
             by_limit,
             2 * cost_factor * self._row_costs[1],
         ]
-        if self._switches:
+        if self._jumpers:
             real, imaginary = multipliers[self._law_rows]
-            blocks.append(self._switches.law_curvature(x, real + 1j * imaginary))
+            blocks.append(self._jumpers.law_curvature(x, real + 1j * imaginary))
         return self.hessian_sparsity.sum(blocks)

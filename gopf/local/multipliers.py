@@ -7,7 +7,7 @@ from gopf.local.model import PolarModel
 from gopf.network.point import Multipliers
 
 _NEAR = 1e-4
-"""A limit counts as binding within this share of the quantity, or of the typical one."""
+"""A limit counts as binding within this fraction of the quantity, or of the typical one."""
 
 
 def multipliers_at(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gopf.arrays import Floats
-from gopf.local.binding import Problem, Ranges
+from gopf.local.binding import IpoptProblem, IpoptRanges
 from gopf.local.model import PolarModel
 from gopf.local.units import marginal_costs, reach, typical_power
 
@@ -17,7 +17,7 @@ _REIN = 10.0
 """Times the case's power: as far as an output may go where `reined` holds it."""
 
 
-class Scaling:
+class IpoptScaling:
     """`power` and `price` are typical of the network, and change with its base and currency."""
 
     def __init__(self, model: PolarModel) -> None:
@@ -28,15 +28,15 @@ class Scaling:
         unit, self._far = np.ones(at.count), np.full(at.count, np.inf)
         unit[at.outputs] = unit[at.epigraph] = unit[at.currents] = power
         self._far[at.outputs], self._far[at.vm] = reach(network), _HIGHEST_VOLTAGE
-        self.given = Ranges(at.lower, at.upper, unit)
+        self.given = IpoptRanges(at.lower, at.upper, unit)
         # A barrier would draw the point halfway out to a far limit.
         lower = np.where((at.lower < -self._far) & (at.upper > -self._far), -np.inf, at.lower)
         upper = np.where((at.upper > self._far) & (at.lower < self._far), np.inf, at.upper)
-        self.opened = Ranges(lower, upper, unit)
-        # Across a switch, power circles so cheaply that Ipopt follows it until rounding takes over.
+        self.opened = IpoptRanges(lower, upper, unit)
+        # Across a jumper, power circles so cheaply that Ipopt follows it until rounding takes over.
         near = np.full(at.count, np.inf)
         near[at.outputs] = _REIN * network.scaling.power
-        self.reined = Ranges(np.clip(-near, lower, upper), np.clip(near, lower, upper), unit)
+        self.reined = IpoptRanges(np.clip(-near, lower, upper), np.clip(near, lower, upper), unit)
         # Two unlimited generators at one bus can trade freely, and would drift apart without end.
         model.damping[np.isinf(upper - lower)[at.outputs]] = _DAMPING * self._cost_unit / power**2
 
@@ -47,11 +47,13 @@ class Scaling:
         )
         return not (np.abs(x) <= self._far)[is_left_out].all()
 
-    def problem(self, variables: Ranges, start: Floats) -> Problem:
+    def problem(self, variables: IpoptRanges, start: Floats) -> IpoptProblem:
         """A row is in units of `power`, or in larger ones if it is too steep at `start`."""
         model, pattern = self.model, self.model.jacobian_sparsity
         step = np.where(variables.lower < variables.upper, variables.unit, 0.0)
         slopes = np.nan_to_num(np.abs(model.jacobian(start)) * step[pattern.columns])
         units = np.where(model.is_angle_row, 1.0, self.power)
         np.maximum.at(units, pattern.rows, slopes / _STEEPEST)
-        return Problem(model, variables, Ranges(model.lower, model.upper, units), self._cost_unit)
+        return IpoptProblem(
+            model, variables, IpoptRanges(model.lower, model.upper, units), self._cost_unit
+        )

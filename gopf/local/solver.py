@@ -10,7 +10,7 @@ from gopf.local.interrupts import deferred_interrupts
 from gopf.local.lazy import run_lazily
 from gopf.local.model import PolarModel
 from gopf.local.multipliers import multipliers_at
-from gopf.local.scaling import Scaling
+from gopf.local.scaling import IpoptScaling
 from gopf.local.stepping import descend_in_steps
 from gopf.local.units import reach, typical_power
 from gopf.network import Network, OperatingPoint
@@ -22,9 +22,9 @@ CONSTRAINT_TOLERANCE = FEASIBILITY_TOLERANCE / 100
 STALLED_CONSTRAINT_TOLERANCE = FEASIBILITY_TOLERANCE / 2
 """Enough once progress has stalled, as rounding makes it do on very stiff branches."""
 COMPLEMENTARITY_TOLERANCE = 1e-7
-"""As a share of what a typical load costs, so that one very dear generator loosens nothing."""
+"""As a fraction of what a typical load costs, so that one very dear generator loosens nothing."""
 SWITCH_ADMITTANCE = 3e5
-"""A branch counts as a switch from so many times the typical power."""
+"""A branch counts as a jumper from so many times the typical power."""
 
 _RESTORING_IN_DIVES = 20
 """Some steps leave no feasible point, and others are there to be tried."""
@@ -46,7 +46,7 @@ OPTIONS: dict[str, str | int | float] = {
     "constr_viol_tol": CONSTRAINT_TOLERANCE,
     "acceptable_constr_viol_tol": STALLED_CONSTRAINT_TOLERANCE,
     "dual_inf_tol": _NO_LIMIT,  # It is in the case's currency; `tol` covers it in Ipopt's units.
-    # Rounding keeps the gradient far from zero at a switch, so a cost that stands still will do.
+    # Rounding keeps the gradient far from zero at a jumper, so a cost that stands still will do.
     "acceptable_tol": _NO_LIMIT,
     "acceptable_dual_inf_tol": _NO_LIMIT,
     "acceptable_obj_change_tol": 1e-7,
@@ -66,7 +66,7 @@ def never() -> bool:
     return False
 
 
-def switches_of(network: Network) -> Mask:
+def jumpers_of(network: Network) -> Mask:
     admittance = np.abs(network.branches.admittances.ft)
     return (admittance > SWITCH_ADMITTANCE * typical_power(network)) & network.branches.is_simple
 
@@ -78,10 +78,10 @@ def options_for(network: Network) -> dict[str, str | int | float]:
 
 
 def _can_circle(network: Network) -> bool:
-    """Whether two outputs are as good as unlimited, with a switch that may lie between them."""
+    """Whether two outputs are as good as unlimited, with a jumper that may lie between them."""
     units, far = network.generators, reach(network) / 100
     is_open = np.max([units.pg_max, -units.pg_min, units.qg_max, -units.qg_min], axis=0) > far
-    return bool(is_open.sum() > 1 and network.scaling.switches(network).any())
+    return bool(is_open.sum() > 1 and network.scaling.jumpers(network).any())
 
 
 class LocalSolver:
@@ -123,8 +123,9 @@ class LocalSolver:
                 if is_over:
                     return None
                 is_own = network is self.network
+                allowed = budget if is_own else brief
                 for formulation in self._formulations if is_own else _formulations(network):
-                    for point in formulation.points(first, poll, budget if is_own else brief):
+                    for point in formulation.points(first, poll, allowed, is_near):
                         if max_violation(network, point) <= FEASIBILITY_TOLERANCE:
                             return point
                     if is_over:
@@ -137,18 +138,18 @@ class LocalSolver:
 
 
 def _formulations(network: Network) -> list["_Formulation"]:
-    is_switch = switches_of(network)
-    # A loop of switches leaves their currents almost open; the plain model may then do.
-    choices = [is_switch, None] if is_switch.any() else [None]
+    is_jumper = jumpers_of(network)
+    # A loop of jumpers leaves their currents almost open; the plain model may then do.
+    choices = [is_jumper, None] if is_jumper.any() else [None]
     found = [_Formulation(PolarModel(network, which)) for which in choices]
     if _can_circle(network):
-        found.append(_Formulation(PolarModel(network, is_switch), True))
+        found.append(_Formulation(PolarModel(network, is_jumper), True))
     return found
 
 
 class _Formulation:
     def __init__(self, model: PolarModel, is_reined: bool = False) -> None:
-        self._model, self._scaling = model, (scaling := Scaling(model))
+        self._model, self._scaling = model, (scaling := IpoptScaling(model))
         self._ranges = [scaling.reined] if is_reined else [scaling.opened, scaling.given]
         slack = COMPLEMENTARITY_TOLERANCE * self._scaling.power * self._scaling.price
         slack = float(np.clip(slack, 1 / _NO_LIMIT, _NO_LIMIT))
@@ -156,7 +157,7 @@ class _Formulation:
         self._options |= {"compl_inf_tol": slack, "acceptable_compl_inf_tol": slack}
 
     def points(
-        self, start: OperatingPoint, should_stop: Callable[[], bool], budget: Options
+        self, start: OperatingPoint, should_stop: Callable[[], bool], budget: Options, is_near: bool
     ) -> list[OperatingPoint]:
         """Candidates from one descent, the cheapest first."""
         model, scaling = self._model, self._scaling
@@ -165,7 +166,7 @@ class _Formulation:
         if not np.isfinite(first).all():
             return []
         for ranges in self._ranges:
-            x, multipliers = run_lazily(scaling, ranges, first, options, should_stop)
+            x, multipliers = run_lazily(scaling, ranges, first, options, should_stop, is_near)
             if not scaling.far_limits_matter(x):
                 break
         worth = multipliers_at(model, x, multipliers)

@@ -99,7 +99,7 @@ class _Stepping:
 
 
 def _distances(network: Network, settings: Floats) -> Floats:
-    """From the nearest step, as a share of the distance between two."""
+    """From the nearest step, as a fraction of the distance between two."""
     return np.abs(network.regulators.nearest(settings) - settings) / _spacing(network)
 
 

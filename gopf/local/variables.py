@@ -12,14 +12,14 @@ class Variables:
     An output with a piecewise-linear cost has one epigraph variable. It counts that cost in units
     of the output's steepest slope, so that it is of the size of a power like the rest.
     Each row that has a cost has one `priced` variable, for its value.
-    The `currents` are the real parts and then the imaginary parts for so many `switches`.
+    The `currents` are the real parts and then the imaginary parts for so many `jumpers`.
 
     Spare variables, which nothing depends on, may follow. Ipopt refuses a problem with more
     equalities than free variables and ignores the cost of one with as many, even where some
     equalities are redundant.
     """
 
-    def __init__(self, network: Network, switches: int = 0) -> None:
+    def __init__(self, network: Network, jumpers: int = 0) -> None:
         buses, generators, costs = network.buses, network.generators, network.costs
         self._network, self._costs, rows = network, costs, network.all_rows
         piecewise, self.epigraph_of_piece = np.unique(costs.piece_output, return_inverse=True)
@@ -27,7 +27,7 @@ class Variables:
         np.maximum.at(self.epigraph_unit, self.epigraph_of_piece, np.abs(costs.piece_slope))
 
         sizes = [len(buses), len(buses), len(generators), len(generators), len(piecewise)]
-        sizes += len(rows.priced), 2 * switches
+        sizes += len(rows.priced), 2 * jumpers
         parts = np.split(np.arange(sum(sizes)), np.cumsum(sizes[:-1]))
         self.va, self.vm, self.pg, self.qg, self.epigraph, self.priced, self.currents = parts
         self.outputs = np.concatenate([self.pg, self.qg])

@@ -2,7 +2,8 @@
 
 from gopf.network.branches import Branches
 from gopf.network.costs import Costs
-from gopf.network.model import Buses, Couplings, Generators, Links, Network, Pairs
+from gopf.network.elements import Buses, Couplings, Generators, Links, Pairs
+from gopf.network.model import Network
 from gopf.network.point import OperatingPoint
 
 __all__ = [

@@ -8,7 +8,7 @@ import numpy as np
 
 from gopf.arrays import Complexes, Floats, Ints, Mask
 from gopf.enclosures import nominal
-from gopf.problem.table import Table, optional
+from gopf.problem.table import Columns, optional
 
 
 class Admittances(NamedTuple):
@@ -39,7 +39,7 @@ class FlowLimits(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Branches(Table):
+class Branches(Columns):
     """Pi models behind an ideal transformer at the from end, between two different buses.
 
     Each end has half of the shunt `conductance + j charging`. Seen from the to end, the impedance

@@ -8,11 +8,11 @@ from numpy.polynomial import polynomial
 
 from gopf.arrays import Floats, Ints
 from gopf.enclosures import is_enclosed, nominal
-from gopf.problem.table import Table, optional
+from gopf.problem.table import Columns, optional
 
 
 @dataclass(frozen=True, eq=False)
-class Costs(Table):
+class Costs(Columns):
     """Convex costs per hour of the *outputs*: every `pg`, then every `qg`, in per unit.
 
     Output `i` costs `quadratic[i] y^2 + linear[i] y + constant[i]`, plus `higher[i, k] y^(k + 3)`

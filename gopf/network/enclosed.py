@@ -8,7 +8,7 @@ from gopf.enclosures import enclosed
 from gopf.network.model import Network, Pairs
 from gopf.network.point import OperatingPoint
 from gopf.problem import Rows
-from gopf.problem.table import Table
+from gopf.problem.table import Columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,9 @@ class EnclosedNetwork(Network):
     @staticmethod
     def of(network: Network) -> "EnclosedNetwork":
         parts = {field.name: getattr(network, field.name) for field in fields(Network)}
-        tables = {name: _enclosed(part) for name, part in parts.items() if isinstance(part, Table)}
+        tables = {
+            name: _enclosed(part) for name, part in parts.items() if isinstance(part, Columns)
+        }
         return EnclosedNetwork(**(parts | tables), source=network)
 
     @cached_property

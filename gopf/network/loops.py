@@ -1,4 +1,4 @@
-"""The loops in which the angles across closed switches must add up."""
+"""The loops in which the angles across jumpers must add up."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -11,78 +11,78 @@ from gopf.network.graph import components
 from gopf.network.model import Network
 
 _LONGEST = 50
-"""Switches in a loop."""
+"""Jumpers in a loop."""
 
 
-class SwitchLoops(NamedTuple):
-    """Each `loop` passes its `switch` forwards if `sign` is 1. `first` is one switch of each.
+class JumperLoops(NamedTuple):
+    """Each `loop` passes its `jumper` forwards if `sign` is 1. `first` is one jumper of each.
 
-    Apart from the angles across those switches' impedances, `va_fr - va_to` along the loop is a
-    sum of terms: each lies between `least` and `most`, and belongs to `rest_loop`. The switches of
+    Apart from the angles across those jumpers' impedances, `va_fr - va_to` along the loop is a
+    sum of terms: each lies between `least` and `most`, and belongs to `rest_loop`. The jumpers of
     a loop hang together, and none has a tap unless it is the only one.
     """
 
     loop: Ints
-    switch: Ints
+    jumper: Ints
     sign: Floats
     first: Ints
-    has_only_switches: Mask
+    has_only_jumpers: Mask
     rest_loop: Ints
     least: Floats
     most: Floats
 
 
 class _Edge(NamedTuple):
-    """A switch with its phase shift; or else a reference's angle, or the limits of a pair."""
+    """A jumper with its phase shift; or else a reference's angle, or the limits of a pair."""
 
     fr: int
     to: int
     least: float
     most: float
-    switch: int | None = None
+    jumper: int | None = None
 
     def reversed(self) -> "_Edge":
-        return _Edge(self.to, self.fr, -self.most, -self.least, self.switch)
+        return _Edge(self.to, self.fr, -self.most, -self.least, self.jumper)
 
 
-def loops_of_switches(network: Network, branches: Ints) -> SwitchLoops:
-    """Those that a switch, a reference or one pair with angle limits closes.
+def loops_of_jumpers(network: Network, branches: Ints) -> JumperLoops:
+    """Those that a jumper, a reference or one pair with angle limits closes.
 
-    The switches are these `branches`, no two of them parallel, and are named by their place there.
+    The jumpers are these `branches`, no two of them parallel, and are named by their place there.
     """
-    return _switch_loops(network, tuple(branches.tolist()))
+    return _jumper_loops(network, tuple(branches.tolist()))
 
 
 @lru_cache(maxsize=2)
-def _switch_loops(network: Network, which: tuple[int, ...]) -> SwitchLoops:
+def _jumper_loops(network: Network, which: tuple[int, ...]) -> JumperLoops:
     fr, to, tap, shift = (
         getattr(network.branches, name)[list(which)]
         for name in ("bus_fr", "bus_to", "tap", "shift")
     )
-    switches = list(map(_Edge, fr.tolist(), to.tolist(), shift, shift, range(len(which))))
+    jumpers = list(map(_Edge, fr.tolist(), to.tolist(), shift, shift, range(len(which))))
     group = components(len(network.buses), fr, to)
     first: list[int] = []
-    members, others, has_only_switches = [], [], []
-    for edges in _loops(network, switches):
-        passed = [edge.switch for edge in edges if edge.switch is not None]
+    members, others, has_only_jumpers = [], [], []
+    for edges in _loops(network, jumpers):
+        passed = [edge.jumper for edge in edges if edge.jumper is not None]
         is_one_level = len(passed) == 1 or (tap[passed] == 1).all()
         if is_one_level and len(passed) <= _LONGEST and len(set(group[fr[passed]])) == 1:
             for edge in edges:
                 others.append((len(first), edge.least, edge.most))
-                if edge.switch is not None:
+                if edge.jumper is not None:
                     members.append(
-                        (len(first), edge.switch, 1 if edge.fr == fr[edge.switch] else -1)
+                        (len(first), edge.jumper, 1 if edge.fr == fr[edge.jumper] else -1)
                     )
             first.append(passed[0])
-            has_only_switches.append(len(passed) == len(edges))
-    loop, switch, sign = np.array(members, int).reshape(-1, 3).T
+            has_only_jumpers.append(len(passed) == len(edges))
+    loop, jumper, sign = np.array(members, int).reshape(-1, 3).T
     rest_loop, least, most = np.array(others).reshape(-1, 3).T
-    each = np.array(first, int), np.array(has_only_switches, bool)
-    return SwitchLoops(loop, switch, sign * 1.0, *each, rest_loop.astype(int), least, most)
+    each = np.array(first, int), np.array(has_only_jumpers, bool)
+    return JumperLoops(loop, jumper, sign * 1.0, *each, rest_loop.astype(int), least, most)
 
 
-def _loops(network: Network, switches: list[_Edge]) -> Iterator[list[_Edge]]:
-    """The switches are joined first, so that a loop among them passes nothing else.
+def _loops(network: Network, jumpers: list[_Edge]) -> Iterator[list[_Edge]]:
+    """The jumpers are joined first, so that a loop among them passes nothing else.
 
     Then an extra bus at the angle 0 holds the references.
     """
@@ -92,7 +92,7 @@ def _loops(network: Network, switches: list[_Edge]) -> Iterator[list[_Edge]]:
         for bus in np.flatnonzero(buses.is_reference).tolist()
     ]
     forest = _Forest()
-    for edge in switches + references:
+    for edge in jumpers + references:
         if loop := forest.loop_of(edge):
             yield loop
         else:

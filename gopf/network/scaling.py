@@ -4,20 +4,39 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from gopf.arrays import Floats, Mask
+from gopf.network.branches import Branches
+from gopf.network.costs import Costs
+from gopf.network.elements import Buses, Generators, Pairs
 
-if TYPE_CHECKING:
-    from gopf.network.model import Network
-
-_SWITCH_FROM = 2e3
+_JUMPER_FROM = 2e3
 """Times the case's power. The voltage across such an admittance drowns in a solver's tolerance."""
 _UNLIMITED = 1e30
 EDITION = 2
 """Of the root box and of the rows that every relaxation has. Stored proofs keep theirs."""
+
+
+class Sized(Protocol):
+    """What is read of a `Network`, which itself holds its scaling."""
+
+    @property
+    def buses(self) -> Buses: ...
+    @property
+    def generators(self) -> Generators: ...
+    @property
+    def branches(self) -> Branches: ...
+    @property
+    def pairs(self) -> Pairs: ...
+    @property
+    def costs(self) -> Costs: ...
+    @property
+    def is_conduit(self) -> Mask: ...
+    @property
+    def plain(self) -> Sized: ...
 
 
 @dataclass(frozen=True)
@@ -25,12 +44,13 @@ class Scaling:
     """How the root box and the rows are written. Any values are valid, so a proof records them.
 
     `power` is about what the network carries, and a branch whose admittance exceeds
-    `switch_admittance` is written as a closed switch. Both are in per unit. The root box need only
-    hold the points that cost at most `cost_ceiling`, so a proof on it shows no more than that.
+    `switch_admittance` is written as a jumper, whose flow is a variable of its own. Both are in per
+    unit. The root box need only hold the points that cost at most `cost_ceiling`, so a proof on it
+    shows no more than that.
 
     `edition` is 1 in the proofs that do not record it. Edition 2 follows DC lines, costs above
     degree 2 and branches that may gain power in the root box, scales a square whose output is far
-    from zero, and lets equal transformers in parallel be switches.
+    from zero, and lets equal transformers in parallel be jumpers.
     """
 
     power: float
@@ -43,7 +63,7 @@ class Scaling:
             raise ValueError(f"there is no edition {self.edition} of the rows")
 
     @staticmethod
-    def of(network: Network) -> Scaling:
+    def of(network: Sized) -> Scaling:
         buses, branches, units = network.buses, network.branches, network.generators
         with np.errstate(all="ignore"):
             fixed = np.hypot(buses.pd, buses.qd).sum() + np.hypot(buses.gs, buses.bs).sum()
@@ -58,10 +78,10 @@ class Scaling:
             power = float(
                 np.clip(max(fixed, min(max(traded, forced), capacity)) or 1.0, 1e-9, _UNLIMITED)
             )
-        return Scaling(power, _SWITCH_FROM * power, edition=EDITION)
+        return Scaling(power, _JUMPER_FROM * power, edition=EDITION)
 
-    def switches(self, network: Network) -> Mask:
-        """The branches that are written as switches. Those of one pair all have the same ratio."""
+    def jumpers(self, network: Sized) -> Mask:
+        """The branches that are written as jumpers. Those of one pair all have the same ratio."""
         branches, pairs = network.plain.branches, network.plain.pairs
         pair = pairs.of_branch
         is_stiff = np.hypot(branches.r, branches.x) * self.switch_admittance < 1
@@ -73,7 +93,7 @@ class Scaling:
         return is_stiff & branches.is_simple & (agrees | ~branches.is_transformer)
 
 
-def merit_order(network: Network) -> Floats:
+def merit_order(network: Sized) -> Floats:
     """The cheapest `pg` if the network had one bus. A piecewise cost counts by its mean slope."""
     costs, units, buses = network.costs, network.generators, network.buses
     count = len(units)

@@ -8,11 +8,11 @@ import numpy as np
 
 from gopf.arrays import Floats, Ints, Mask
 from gopf.problem.rows import NO_ROWS, Quantity, Rows, Term
-from gopf.problem.table import Table
+from gopf.problem.table import Columns
 
 
 @dataclass(frozen=True, eq=False)
-class Regulators(Table):
+class Regulators(Columns):
     """Each joins a `bus` to an `inner` bus of its own, and passes power on without loss.
 
     The generator `unit` stands for its side at the bus, and the next one for its inner side. Its

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gopf.arrays import Floats, Ints, Mask
 from gopf.enclosures import nominal, totals
-from gopf.problem.table import Table, label
+from gopf.problem.table import Columns, label
 
 
 class Quantity(IntEnum):
@@ -34,7 +34,7 @@ class Term(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Rows(Table):
+class Rows(Columns):
     """A row's value `y` is `constant` plus its terms. It must lie between `lower` and `upper`, and
     adds `linear y + quadratic y^2` to the cost.
 

@@ -19,7 +19,7 @@ def label() -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Columns:
     """Columns that cannot be written to. Its length is that of the first."""
 
     def __post_init__(self) -> None:

@@ -17,7 +17,7 @@ from gopf.relaxations.moments import MomentSites
 from gopf.relaxations.recipe import FAMILIES, Recipe
 
 _SOC = ("angle_limits", "wide_angle_limits", "lifted_nonlinear_cuts")
-_CUTS = (*_SOC, "drop_cuts", "branch_current_cuts", "switch_loops")
+_CUTS = (*_SOC, "drop_cuts", "branch_current_cuts", "jumper_loops")
 _BLOCKS = ("semidefinite_blocks", "reference_angles")
 _POLAR = ("pair_cones", "current_limits", "voltage_squares", "angle_intervals")
 MOMENTS = (

@@ -62,7 +62,7 @@ FAMILIES: dict[str, tuple[Callable[..., None], *tuple[str, ...]]] = {
     "reference_angles": (cuts.reference_angles,),
     "drop_cuts": (cuts.drop_cuts,),
     "angle_links": (cuts.angle_links,),
-    "switch_loops": (loops.switch_loops,),
+    "jumper_loops": (loops.jumper_loops,),
     "branch_losses": (dispatch.branch_losses,),
     "current_limits": (currents.current_limits,),
     "branch_current_cuts": (currents.branch_current_cuts,),

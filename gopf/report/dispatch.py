@@ -19,7 +19,7 @@ from gopf.report.explanation import violation_record, violation_sentence
 from gopf.report.text import cost, percent
 
 _ROUNDING = 1e-7
-"""The share by which a file's digits may take a cost below the bound."""
+"""The fraction by which a file's digits may take a cost below the bound."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,7 @@ _UNITS = {"V": "pu", "P": "MW", "Q": "MVAr", "R": "MVA", "C": "MVA", "A": "degre
 """By the first letter of a limit's name."""
 _ROW_UNITS = {"interface": "MW", "A": "unit", "expression": "unit"}
 _WORTH_TELLING = 1e-7
-"""The share of the cost that loosening a limit by its own size, or a typical one, must save."""
+"""The fraction of the cost that loosening a limit by its own size, or a typical one, must save."""
 
 
 def conflict_records(case: Case, diagnosis: Diagnosis) -> Records | None:
@@ -71,7 +71,7 @@ def violation_sentence(case: Case, violation: Violation) -> str:
         text = f"{abs(actual - value):.6g} {unit} of {kind} power {side}"
     elif cell.column in _TIES:
         text = _TIES[cell.column].format(actual=actual, value=value)
-    elif any(cell.column == settings.key for settings in case.settings):
+    elif any(cell.column == settings.key for settings in case.decisions):
         text = f"{cell.column} is {actual:.7g}, and the nearest that is allowed is {value:.7g}"
     else:
         actual, value = actual * factor + 0.0, value * factor + 0.0

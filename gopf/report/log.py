@@ -11,6 +11,14 @@ from gopf.search.events import Event
 
 _ROW = "{:>8} {:>7} {:>6} {:>7} {:>15} {:>15} {:>10}  {}"
 _SECONDS_BETWEEN_ROWS = 1.0
+_RELAXATIONS = {
+    "prices": "the merit order",
+    "cones": "second-order cones",
+    "blocks": "semidefinite blocks",
+    "stars": "larger semidefinite blocks",
+    "moments": "blocks and second moments",
+}
+"""Those that `auto` chooses, by their names in traces and proofs."""
 _COUNTED = {"buses": "bus", "generators": "generator", "branches": "branch", "workers": "worker"}
 
 
@@ -73,7 +81,7 @@ class SolverLog:
             self._print(f"warning: {trouble}")
 
     def _progress(self, gap: float | None) -> float:
-        """The share of the way from the first gap to the wanted one, on a logarithmic scale."""
+        """The fraction of the way from the first gap to the wanted one, on a logarithmic scale."""
         if gap is None:
             return 0.0
         if gap <= self._wanted_gap:
@@ -99,7 +107,7 @@ def _note(event: Event) -> str:
         case "incumbent":
             return f"* incumbent from a {details['origin']} start"
         case "relaxation":
-            return f"relaxation {details['name']}"
+            return f"bound from {_RELAXATIONS.get(details['name'], details['name'])}"
         case "tightening":
             return f"node {details['node']}, tightening round {details['round']}"
         case "node":

@@ -7,7 +7,7 @@ from importlib import metadata
 from typing import Any
 
 from gopf.cases import Case
-from gopf.cases.settings import settled
+from gopf.cases.decisions import settled
 from gopf.cases.solutions import solution_of
 from gopf.diagnosis.explaining import Diagnosis
 from gopf.errors import InternalError
@@ -98,7 +98,7 @@ def result_of(case: Case, context: Context, termination: str, diagnosis: Diagnos
 def checked_violation(case: Case, point: OperatingPoint) -> float:
     """Also with the settings fixed in the tables, which catches a fault in a device's rows."""
     worst = max_violation(case.network, point)
-    if not case.settings:
+    if not case.decisions:
         return worst
     fixed, plain = settled(case, point)
     if (direct := max_violation(fixed.network, plain)) > _FAULT * FEASIBILITY_TOLERANCE:

@@ -1,19 +1,13 @@
 """Numbers and results as people read them."""
 
-from __future__ import annotations
-
 import csv
 import io
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
-from gopf.gaps import ZERO_COST
 from gopf.options import as_flags
 
-if TYPE_CHECKING:
-    from gopf.report.result import Result
-
-_MOST = 5
+MOST_LINES = 5
 """Lines of a list in a summary."""
 
 
@@ -71,51 +65,6 @@ def aligned(rows: Sequence[tuple[str, ...]]) -> str:
     )
 
 
-def _gap(result: Result) -> str:
-    """Near a cost of zero a share says nothing, and it is `abs_gap` that closes the gap."""
-    if result.objective is None or result.bound is None:
-        return percent(result.gap)
-    difference = result.objective - result.bound
-    is_rounding = difference <= ZERO_COST and result.status == "optimal"
-    if result.gap is None or (is_rounding and result.gap > result.options["gap"]):
-        return f"{difference:.2g} (absolute)"
-    return percent(result.gap)
-
-
-def summary(result: Result) -> str:
-    why, is_infeasible = result.termination.replace("_", " "), result.status == "infeasible"
-    lines = {
-        "case": printable(result.case["name"]),
-        "status": result.status
-        + ("" if why == result.status else f" ({why})")
-        + caveat(result.not_modelled)
-        + (f"; solved{under(result.changed_options)}" if result.changed_options else ""),
-        "objective": cost(result.objective),
-        "bound": cost(result.bound),
-        "gap": _gap(result),
-        "root bound": cost(result.root_bound),
-        "nodes": str(result.nodes),
-        "time": f"{result.seconds:.2f} s",
-    }
-    if result.solution is not None:
-        generators, voltages = result.solution["gen"], [b["vm"] for b in result.solution["bus"]]
-        active, reactive = (sum(g[key] for g in generators) for key in ("pg_mw", "qg_mvar"))
-        lines["generation"] = f"{active:.2f} MW, {reactive:.2f} MVAr"
-        lines["losses"] = f"{result.losses_mw:z.3f} MW"
-        if shed := sum(bus.get("shed_mw", 0.0) for bus in result.solution["bus"]):
-            lines["shed"] = f"{shed:z.3f} MW of load"
-        lines["voltages"] = f"{min(voltages):.4f} to {max(voltages):.4f} pu"
-        lines["violation"] = f"{result.max_violation:.1e} pu"
-    entries = [(label, text) for label, text in lines.items() if text != "-" or not is_infeasible]
-    if result.solution is not None:
-        entries += [*_prices(result.solution["bus"]), *dispatch("dispatch", result.solution)]
-    for topic, sentences in result.explanation.items():
-        entries += listed(topic, sentences, _MOST if topic == "binding" else 2 * _MOST)
-    if result.conflict is not None and result.remedy is None:
-        entries.append(("remedy", "none was found"))
-    return labelled([*entries, *(("warning", text) for text in result.warnings)])
-
-
 def labelled(entries: Iterable[tuple[str, str]]) -> str:
     return "\n".join(f"{label:<11} {printable(text)}" for label, text in entries)
 
@@ -136,10 +85,4 @@ def dispatch(label: str, solution: dict[str, list[dict[str, Any]]]) -> list[tupl
         )
         for unit in sorted(solution["gen"], key=lambda unit: -round(abs(unit["pg_mw"]), 2))
     ]
-    return listed(label, aligned(rows).split("\n"), _MOST)
-
-
-def _prices(buses: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
-    if priced := [(bus["price_p"], bus["id"]) for bus in buses if bus["price_p"] is not None]:
-        ends = ("{:z.5g} (bus {})".format(*end(priced)) for end in (min, max))
-        yield "prices", " to ".join(ends) + " per MWh"
+    return listed(label, aligned(rows).split("\n"), MOST_LINES)

@@ -16,16 +16,16 @@ from gopf.relaxations import Relaxation
 from gopf.research.composing import compose
 from gopf.research.networks import random_network
 from gopf.research.sampling import Sample, draw_sample
-from gopf.tasks.exclusion import Undecided, Violation, find_violation
+from gopf.tasks.exclusion import BrokenRows, Undecided, find_violation
 
 
 class InvalidRelaxation(AssertionError):
     """`point` is feasible for `network` and lies in `box`, but `constraints` cut it off.
 
-    `amount` is the violation, as a share of the size of a constraint's terms.
+    `amount` is the violation, as a fraction of the size of a constraint's terms.
     """
 
-    def __init__(self, violation: Violation, sample: Sample) -> None:
+    def __init__(self, violation: BrokenRows, sample: Sample) -> None:
         super().__init__(violation, sample)
         self.constraints, self.amount = violation
         self.network, self.box, self.point = sample
@@ -73,6 +73,6 @@ def check_validity(
 
 def _without_rows(case: Case) -> Network:
     """A point drawn at random would meet neither its controls nor its own constraints."""
-    if case.settings:
+    if case.decisions:
         case = build_case(case.name, case.tables, case.options.without_controls())
     return replace(case.network, rows=NO_ROWS)

@@ -9,6 +9,7 @@ from itertools import islice
 
 from gopf.cases import Case
 from gopf.conic.backends.choice import Backends
+from gopf.conic.interior.records import LANES
 from gopf.errors import InputError
 from gopf.formats.matpower.writer import write_case
 from gopf.options import Options
@@ -20,12 +21,12 @@ from gopf.scenarios.solving import BatchSpace, Finished, QuickTask, SearchTask
 from gopf.scenarios.sources import Source
 from gopf.scenarios.working import as_they_end, open_executor
 
-_TASK_SECONDS, _MOST_IN_TASK = 0.6, 64
+_TASK_SECONDS, _MOST_IN_TASK = 1.0, 32
 """Easy scenarios are sent in groups that take about so long."""
 Progress = Callable[[Counter[str]], object]
 
 
-class Driver:
+class BatchDriver:
     """`counts` has the scenarios of the source by status, those of earlier runs included."""
 
     def __init__(
@@ -119,9 +120,10 @@ class Driver:
         self.solved += len(verdicts)
         if isinstance(task, QuickTask) and len(verdicts):
             each = sum(verdicts["seconds"].to_pylist()) / len(verdicts)
-            self._in_task = min(
-                math.ceil(_TASK_SECONDS / max(each, 1e-3)), 2 * self._in_task, _MOST_IN_TASK
+            count = min(
+                math.ceil(_TASK_SECONDS / max(each, 1e-3)), 4 * self._in_task, _MOST_IN_TASK
             )
+            self._in_task = count if count < LANES else count - count % LANES
 
     def _is_due(self, name: str, known: Known) -> bool:
         if known.status in ("refused", "failed"):

@@ -16,7 +16,7 @@ from gopf.api.cases import CaseSource, as_case
 from gopf.errors import InputError
 from gopf.files import StrPath
 from gopf.options import Options
-from gopf.scenarios.driver import Driver
+from gopf.scenarios.driver import BatchDriver
 from gopf.scenarios.folder import Folder, reading
 from gopf.scenarios.rows import DETAILS
 from gopf.scenarios.sources import source_of
@@ -107,7 +107,9 @@ def batch(
             }
         )
         as_each_case_says: dict[str, Any] = dict.fromkeys(options.model)
-        driver = Driver(base, source, replace(options, **as_each_case_says), folder, certificates)
+        driver = BatchDriver(
+            base, source, replace(options, **as_each_case_says), folder, certificates
+        )
         try:
             driver.run(
                 lambda: interrupts.received,

@@ -3,6 +3,7 @@
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,7 +20,7 @@ from gopf.errors import InputError
 from gopf.gaps import finite, relative_gap
 from gopf.options import Options
 from gopf.report.result import checked_violation
-from gopf.scenarios.quick import QuickSolver
+from gopf.scenarios.quick import Closed, QuickSolver
 from gopf.scenarios.rows import Rows, Solved, is_closed, rows_of
 from gopf.scenarios.scenario import Scenario
 
@@ -63,37 +64,42 @@ class QuickTask:
     is_long = True
 
     def run(self, space: BatchSpace, _: object, should_stop: Callable[[], bool]) -> Finished:
-        solved, proofs, hard = [], {}, []
+        started, cases = time.monotonic(), {}
+        for scenario in self.scenarios:
+            with suppress(InputError):  # the search meets the same error, and records it
+                cases[scenario.name] = scenario.applied_to(space.base)
         with threadpool_limits(1):
-            for scenario in self.scenarios:
-                if should_stop():
-                    break
-                started, closed = time.monotonic(), None
-                try:
-                    case = scenario.applied_to(space.base)
-                    closed = space.quick.close(case, space.base.network, should_stop)
-                except InputError:
-                    pass  # the search meets the same error, and records it
-                if closed is None:
-                    hard.append(scenario.name)
-                    continue
-                claim, point = closed.proof[-1], closed.point
-                assert isinstance(claim, Claim)
-                if point is not None and case.settings:
-                    checked_violation(case, point)
-                if space.keeps_proofs:
-                    proofs[scenario.name] = journal_bytes(closed.proof)
-                objective, bound = finite(claim.objective), finite(claim.bound)
-                verdict = {
-                    "status": "optimal" if point else "infeasible",
-                    "objective": objective,
-                    "bound": bound,
-                    "gap": relative_gap(objective, bound, space.options.abs_gap),
-                }
-                solution = None if point is None else solution_of(case, point)
-                verdict["seconds"] = time.monotonic() - started
-                solved.append(Solved(scenario, case, verdict, solution))
+            ends = space.quick.close(list(cases.values()), space.base.network, should_stop)
+        closed = {name: end for name, end in zip(cases, ends, strict=True) if end is not None}
+        seconds = (time.monotonic() - started) / len(self.scenarios)
+        solved = [
+            _solved(scenario, cases[scenario.name], closed[scenario.name], seconds, space.options)
+            for scenario in self.scenarios
+            if scenario.name in closed
+        ]
+        proofs = {
+            name: journal_bytes(end.proof) for name, end in closed.items() if space.keeps_proofs
+        }
+        hard = [scenario.name for scenario in self.scenarios if scenario.name not in closed]
         return Finished(rows_of(solved, space.options), proofs, hard)
+
+
+def _solved(
+    scenario: Scenario, case: Case, end: Closed, seconds: float, options: Options
+) -> Solved:
+    claim, point = end.proof[-1], end.point
+    assert isinstance(claim, Claim)
+    if point is not None and case.decisions:
+        checked_violation(case, point)
+    objective, bound = finite(claim.objective), finite(claim.bound)
+    verdict = {
+        "status": "optimal" if point else "infeasible",
+        "objective": objective,
+        "bound": bound,
+        "gap": relative_gap(objective, bound, options.abs_gap),
+        "seconds": seconds,
+    }
+    return Solved(scenario, case, verdict, None if point is None else solution_of(case, point))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from gopf.options import Options
-from gopf.workers.base import Executor, InlineExecutor, Job, Workspace
+from gopf.workers.base import Executor, InlineExecutor, Job, SharedState
 from gopf.workers.pool import ProcessPool
 
 _POLL_SECONDS, _GRACE_SECONDS = 0.2, 0.7
 
 
-def open_executor(space: Workspace, options: Options, should_stop: Callable[[], bool]) -> Executor:
+def open_executor(
+    space: SharedState, options: Options, should_stop: Callable[[], bool]
+) -> Executor:
     if options.scheduler is not None:
         from gopf.workers.cluster import DaskExecutor
 

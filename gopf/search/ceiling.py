@@ -49,9 +49,9 @@ def root_scaling(
 
 
 def is_too_open(network: Network) -> bool:
-    has_switches = network.scaling.switches(network).any()
+    has_jumpers = network.scaling.jumpers(network).any()
     is_plausible = (network.buses.vm_max <= PLAUSIBLE_VOLTAGE).all()
-    if is_plausible and not has_switches and not _trades_widely(network, output_limits(network)):
+    if is_plausible and not has_jumpers and not _trades_widely(network, output_limits(network)):
         return False
     refuse_absurd_numbers(network)
     with suppress(CaseError):
@@ -59,7 +59,7 @@ def is_too_open(network: Network) -> bool:
         if _trades_widely(network, box.output) or (box.vm.upper > PLAUSIBLE_VOLTAGE).any():
             return True
         is_huge = (box.output.width > _HUGE * network.scaling.power).any()
-        return bool(is_huge and (has_switches or not is_plausible))
+        return bool(is_huge and (has_jumpers or not is_plausible))
     return True
 
 

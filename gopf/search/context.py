@@ -12,7 +12,7 @@ from gopf.options import Options
 from gopf.relaxations import Relaxation
 from gopf.search.events import Event
 from gopf.search.ledger import Ledger
-from gopf.search.limits import Limits
+from gopf.search.limits import StopConditions
 from gopf.search.policy import sizes
 from gopf.search.policy.auto import strategy_for
 from gopf.search.policy.branching import BRANCHINGS
@@ -29,7 +29,7 @@ from gopf.tasks.together import fits_together
 from gopf.workers.base import Executor
 
 _IMPROVEMENT = 1e-9
-"""The share by which a point must be cheaper to replace the incumbent."""
+"""The fraction by which a point must be cheaper to replace the incumbent."""
 _LEAST_RESERVE, _RESERVED_SOLVES = 0.5, 4
 """The seconds and the local solves that a remedy is given, once Ipopt has failed."""
 
@@ -39,7 +39,7 @@ class Context:
         self,
         options: Options,
         ledger: Ledger,
-        limits: Limits,
+        limits: StopConditions,
         executor: Executor,
         space: Workspace,
         observe: Callable[[Event], object],

@@ -9,7 +9,7 @@ _MOST_RESERVED = 0.25
 """Of the time limit."""
 
 
-class Limits:
+class StopConditions:
     def __init__(self, time_limit: float | None, interrupts: Interrupts) -> None:
         self._started = time.monotonic()
         self._time_limit = math.inf if time_limit is None else time_limit
@@ -30,9 +30,11 @@ class Limits:
         most = _MOST_RESERVED * self._time_limit
         self._reserve = min(max(seconds, least), most) if least <= most else 0.0
 
-    def part(self, seconds: float, margin: float = 0.0) -> "Limits":
+    def part(self, seconds: float, margin: float = 0.0) -> "StopConditions":
         """For work that may use the reserve: at most so long, and until `margin` before the end."""
-        return Limits(min(seconds, self._time_limit - margin - self.seconds), self._interrupts)
+        return StopConditions(
+            min(seconds, self._time_limit - margin - self.seconds), self._interrupts
+        )
 
     def ask_to_stop(self) -> None:
         self._is_asked = True

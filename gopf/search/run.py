@@ -14,7 +14,7 @@ from gopf.search.context import Context
 from gopf.search.driver import Driver
 from gopf.search.events import Event
 from gopf.search.ledger import Ledger
-from gopf.search.limits import Limits
+from gopf.search.limits import StopConditions
 from gopf.search.policy.sizes import is_large
 from gopf.search.policy.together import most_at_once
 from gopf.tasks import Workspace
@@ -31,7 +31,7 @@ def run_search(
     name: str,
     network: Network,
     options: Options,
-    limits: Limits,
+    limits: StopConditions,
     observe: Callable[[Event], object],
     start: OperatingPoint | None = None,
     last_resort: Callable[[str], OperatingPoint | None] | None = None,

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from gopf.search.limits import Limits
+from gopf.search.limits import StopConditions
 from gopf.tasks import Task
 from gopf.workers.base import Done, Executor, Job
 
@@ -38,7 +38,7 @@ class _Batch:
 
 class Scheduler:
     def __init__(
-        self, executor: Executor, limits: Limits, on_done: Callable[[Task, Done], None]
+        self, executor: Executor, limits: StopConditions, on_done: Callable[[Task, Done], None]
     ) -> None:
         self._executor, self._limits, self._on_done = executor, limits, on_done
         self._tickets = itertools.count()

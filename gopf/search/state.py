@@ -24,7 +24,7 @@ from gopf.tasks.probes import WORTH_KEEPING
 from gopf.tasks.relaxed import NARROWEST, RelaxedPoint, middle_point
 
 _BEYOND = 0.1
-"""A solve may stop once its bound has passed the target by this share of the allowed gap."""
+"""A solve may stop once its bound has passed the target by this fraction of the allowed gap."""
 _WITH_MOMENTS = 0.02
 """The same for a solve with moments, which is not made more precise than that either."""
 _FINEST, _COARSEST = 1e-8, 1e-5
@@ -32,7 +32,7 @@ _FINEST, _COARSEST = 1e-8, 1e-5
 _LONG = 0.4
 """Seconds from which a task waits for a worker to start."""
 _NOISE = 1e-6
-"""In a gap below this share of the cost, the duals show the solver's error and little else."""
+"""In a gap below this fraction of the cost, the duals show the solver's error and little else."""
 
 
 class NodeState:

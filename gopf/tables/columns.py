@@ -81,7 +81,7 @@ class UserEntry(IntEnum):
     ROW, COLUMN, WEIGHT = range(3)
 
 
-class Expression(IntEnum):
+class ExpressionRow(IntEnum):
     """Its value `y` is `CONSTANT` plus its terms, and costs `LINEAR y + QUADRATIC y^2`."""
 
     LOWER, UPPER, CONSTANT, LINEAR, QUADRATIC = range(5)
@@ -109,7 +109,7 @@ EXTENSIONS: dict[str, type[IntEnum]] = {
     "interface_branch": InterfaceBranch,
     "A": UserRow,
     "A_entry": UserEntry,
-    "expression": Expression,
+    "expression": ExpressionRow,
     "expression_term": ExpressionTerm,
     "cost_weight": Weight,
 }

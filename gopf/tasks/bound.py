@@ -1,7 +1,7 @@
 """A lower bound on the cost over a box."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -25,12 +25,13 @@ from gopf.tasks.workspace import ShouldStop, Workspace
 _SCALED_PRICE = 0.3
 """What a typical price becomes in the scaled objective."""
 _NEGLIGIBLE = 1e-5
-"""A loss below this share of the cost is worth a retry only if it alone keeps a gap open."""
+"""A loss below this fraction of the cost is worth a retry only if it alone keeps a gap open."""
 _DEAR_FROM = 100_000
 """Nonzeros from which a solve is regularized more, since large stiff networks otherwise break it
 down, and a retry must promise half of the remaining gap instead of a tenth."""
 _SLACK_WITH_MOMENTS = 0.03
-"""The share of the remaining gap that a solve with moments may leave, since each step is long."""
+"""The fraction of the remaining gap that a solve with moments may leave, since each step is
+long."""
 
 
 @dataclass(eq=False)
@@ -56,7 +57,7 @@ class BoundTask:
     scale: Scale
     target: float = np.inf
     precision: float = 1e-4
-    """The share of the cost that may be lost to the safe bound while there is no target."""
+    """The fraction of the cost that may be lost to the safe bound while there is no target."""
     tolerance: float = 1e-8
     """The solver's own, in the first attempt."""
     enough: float = np.inf
@@ -83,17 +84,28 @@ class BoundTask:
 
     def run(self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop) -> Bounded:
         model, program = space.formulate(relaxation, self.box, cuts=self.cuts)
-        size = len(program.b), len(program.c)
         if self.is_pooled:
-            return Bounded(pooled_bound(program, space.backends.other, self.scale), None, *size)
+            outcome = pooled_bound(program, space.backends.other, self.scale)
+            return Bounded(outcome, None, *program.a.shape)
         has_moments = getattr(relaxation, "moments", None) is not None
         outcome = self.minimize(space, program, should_stop, has_moments=has_moments)
+        task = replace(self, wants_sensitivity=False) if should_stop() else self
+        return task.with_point(space, relaxation, model, program, outcome)
+
+    def with_point(
+        self,
+        space: Workspace,
+        relaxation: Relaxation,
+        model: Model,
+        program: ConicProgram,
+        outcome: Outcome,
+    ) -> Bounded:
         x, dual, has_point = outcome.x, outcome.dual, self.has_point(outcome)
-        result = self.concluded(space, lambda: program, outcome, *size)
+        result = self.concluded(space, lambda: program, outcome, *program.a.shape)
         result.narrows = model.gains_from
         if has_point and x is not None and dual is not None:
             slopes = None
-            if self.wants_sensitivity and outcome.bound < self.target and not should_stop():
+            if self.wants_sensitivity and outcome.bound < self.target:
                 slopes = self._slopes(space, model, relaxation, x, dual)
             result.point = relaxed_point(model, program, x, dual, slopes, space.settings)
             if self.wants_solution:

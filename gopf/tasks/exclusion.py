@@ -15,15 +15,15 @@ from gopf.network import Network, OperatingPoint
 from gopf.relaxations import Model, Relaxation, formulate
 
 TOLERANCE = 1e-9
-"""The violation that is put down to rounding, as a share of the size of a constraint's terms."""
+"""The violation that is put down to rounding, as a fraction of the size of a constraint's terms."""
 _SOLVER_TOLERANCE = 1e-6
 """Auxiliary variables from the solver count as a witness if they violate no more than this."""
 _ATTEMPTS = [Attempt(1.0, 1e-10, regularization, refines=True) for regularization in (1e-9, 1e-7)]
 _BLAMED_FROM = 1e-3
-"""The share of the largest multiplier from which a block counts as part of a conflict."""
+"""The fraction of the largest multiplier from which a block counts as part of a conflict."""
 
 
-class Violation(NamedTuple):
+class BrokenRows(NamedTuple):
     """No values of the auxiliary variables bring all of `names` within `amount` of holding."""
 
     names: tuple[str, ...]
@@ -40,7 +40,7 @@ def find_violation(
     box: Box,
     point: OperatingPoint,
     tolerance: float = TOLERANCE,
-) -> Violation | None:
+) -> BrokenRows | None:
     """Fixes the physical variables at the point, and leaves the others free in their ranges."""
 
     def cost_at_most_true(model: Model) -> None:
@@ -51,7 +51,7 @@ def find_violation(
     x, is_fixed = _solve_for(program, quantities, values)
     mismatch = np.abs(quantities.value(x) - values) / (1 + np.abs(values))
     if mismatch.max() > tolerance:
-        return Violation(("physical quantities",), float(mismatch.max()))
+        return BrokenRows(("physical quantities",), float(mismatch.max()))
     return _outside_ranges(model, program, x, is_fixed, tolerance) or _outside_cones(
         program, x, is_fixed, tolerance
     )
@@ -75,19 +75,19 @@ def _solve_for(program: ConicProgram, quantities: Affine, values: Floats) -> tup
 
 def _outside_ranges(
     model: Model, program: ConicProgram, x: Floats, is_fixed: Mask, tolerance: float
-) -> Violation | None:
+) -> BrokenRows | None:
     """Safe bounds rely on every declared range, whether or not it is imposed."""
     excess = np.where(is_fixed, np.maximum(program.lower - x, x - program.upper), 0.0)
     excess = np.maximum(excess, program.lower - program.upper) / (1 + np.abs(x))
     if excess.max() <= tolerance:
         return None
     names, lengths = zip(*model.variable_blocks, strict=True)
-    return Violation((f"range of {np.repeat(names, lengths)[excess.argmax()]}",), excess.max())
+    return BrokenRows((f"range of {np.repeat(names, lengths)[excess.argmax()]}",), excess.max())
 
 
 def _outside_cones(
     program: ConicProgram, x: Floats, is_fixed: Mask, tolerance: float
-) -> Violation | None:
+) -> BrokenRows | None:
     scale = 1 / _cone_sizes(program, x)[program.cone_of_row]
     slack = scale * (program.b - program.a @ x)
     free = (sparse.diags_array(scale) @ program.a).tocsc()[:, ~is_fixed].tocsr()
@@ -96,7 +96,7 @@ def _outside_cones(
 
     excess = np.where(is_open, 0.0, _excess(program, slack))
     if excess.max() > tolerance:
-        return Violation((str(names[excess.argmax()]),), float(excess.max()))
+        return BrokenRows((str(names[excess.argmax()]),), float(excess.max()))
     if not is_open.any():
         return None
 
@@ -107,7 +107,7 @@ def _outside_cones(
             continue
         # Only a safe bound accuses, so an inaccurate solve raises no false alarm.
         if (least := safe_bound(elastic, answer.dual)) > tolerance:
-            return Violation(_blamed(names[program.cone_of_row[rows]], answer.dual), least)
+            return BrokenRows(_blamed(names[program.cone_of_row[rows]], answer.dual), least)
         witness = np.clip(answer.x, elastic.lower, elastic.upper)[:-1]
         if _excess(program, slack - free @ witness).max() <= max(_SOLVER_TOLERANCE, tolerance):
             return None

@@ -14,7 +14,7 @@ from gopf.tasks.exclusion import Undecided, find_violation
 from gopf.tasks.workspace import ShouldStop, Workspace
 
 _CLEARLY = 1e-5
-"""The share of a constraint's terms beyond which the incumbent's tolerance is no excuse."""
+"""The fraction of a constraint's terms beyond which the incumbent's tolerance is no excuse."""
 
 
 @dataclass(frozen=True, eq=False)

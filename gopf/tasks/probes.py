@@ -14,13 +14,13 @@ from gopf.relaxations import Model, Probe, Relaxation
 from gopf.tasks.workspace import ShouldStop, Workspace
 
 WORTH_KEEPING = 0.01
-"""The share of its width by which an interval must shrink for the step to be recorded."""
+"""The fraction of its width by which an interval must shrink for the step to be recorded."""
 _PROBE_PRICE = 3.0
 """What a typical price becomes in a library's scaled objective."""
 _PROBE_TOLERANCE = 1e-3
-"""As a share of the interval's width."""
+"""As a fraction of the interval's width."""
 _TOLERABLE_LOSS = 0.25
-"""The share of the width that a solve may lose before it counts as failed."""
+"""The fraction of the width that a solve may lose before it counts as failed."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -125,7 +125,7 @@ def _star_worth(model: Model, program: ConicProgram, x: Floats, dual: Floats) ->
     if not price.any():
         return price
     true = np.abs(model.flow.value(x)) ** 2 / np.maximum(model.w.value(x)[ends.bus], 1e-9)
-    invented = np.where(model.is_switch, 0.0, model.squared_current.value(x) - true).clip(min=0)
+    invented = np.where(model.is_jumper, 0.0, model.squared_current.value(x) - true).clip(min=0)
     unit = np.maximum(np.abs(network.self_admittance), 1)
     return price.clip(min=0) / unit * np.bincount(ends.bus, invented, len(price))
 

@@ -1,5 +1,6 @@
 """The bounds of many boxes at once: one formulation, and the solves side by side in the lanes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -9,7 +10,7 @@ import numpy as np
 from gopf.arrays import Floats
 from gopf.boxes.stacks import Stack
 from gopf.conic import ConicProgram
-from gopf.conic.alike import Alike, alike_parts
+from gopf.conic.alike import Alike, Parts, alike_parts, kind_of
 from gopf.conic.minimize import Outcome
 from gopf.conic.safe import LARGEST_DUAL, reduced_costs, safe_bounds
 from gopf.network import OperatingPoint
@@ -55,17 +56,17 @@ class JointBoundTask:
         results: dict[int, Bounded] = {}
         x, dual = (whole.lower + whole.upper) / 2, np.zeros(len(whole.b))
         for group in groups:
-            tasks = [self.tasks[part] for part in group.parts]
+            tasks = [self.tasks[part] for part in group.numbers]
             outcomes = _side_by_side(native, group, tasks, should_stop)
             for place, (task, outcome) in enumerate(zip(tasks, outcomes, strict=True)):
-                alone = partial(group.program, place)
+                alone = partial(group.alike.program, place)
                 if not task.is_content_with(outcome):
                     outcome = task.minimize(space, alone(), should_stop, outcome)
                 if is_open := task.has_point(outcome) and outcome.bound < task.target:
                     x[group.columns[place]], dual[group.rows[place]] = outcome.x, outcome.dual
                 size = group.rows.shape[1], group.columns.shape[1]
                 result = task.concluded(space, alone, outcome, *size)
-                results[int(group.parts[place])] = replace(result, is_open=is_open)
+                results[int(group.numbers[place])] = replace(result, is_open=is_open)
         if any(result.is_open for result in results.values()):
             slopes = slopes_of_bound(stack.network, model.box, tiled, (), x, dual)
             point = relaxed_point(model, whole, x, dual, slopes, space.settings)
@@ -74,7 +75,34 @@ class JointBoundTask:
         return [results[part] for part in range(count)]
 
 
-def parts_of(stack: Stack, model: Model, whole: ConicProgram) -> list[Alike]:
+def bounds_of_variants(
+    work: Sequence[tuple[BoundTask, Workspace]], recipe: Recipe, should_stop: ShouldStop
+) -> list[Bounded]:
+    """Each on a network of its own. Those with the same pairs of buses share the lanes."""
+    written = [space.formulate(recipe, task.box) for task, space in work]
+    groups: dict[object, list[int]] = {}
+    for place, (model, program) in enumerate(written):
+        pairs = model.network.pairs
+        key = kind_of(program), pairs.bus_fr.tobytes(), pairs.bus_to.tobytes()
+        groups.setdefault(key, []).append(place)
+    outcomes = [Outcome() for _ in work]
+    for group in groups.values():
+        if len(group) >= _FEWEST_IN_LANES and (native := work[group[0]][1].backends.native):
+            alike = Alike.of([written[place][1] for place in group])
+            answers = native.solve_alike(alike, [work[k][0].attempt() for k in group], should_stop)
+            for place, answer in zip(group, answers, strict=True):
+                if answer is not None:
+                    outcomes[place].count(answer)
+                    outcomes[place].take(written[place][1], answer)
+    results = []
+    for (task, space), (model, program), outcome in zip(work, written, outcomes, strict=True):
+        if not task.is_content_with(outcome):
+            outcome = task.minimize(space, program, should_stop, outcome)
+        results.append(task.with_point(space, recipe, model, program, outcome))
+    return results
+
+
+def parts_of(stack: Stack, model: Model, whole: ConicProgram) -> list[Parts]:
     """The programs of the copies. The first columns are those of `w`, and then the outputs."""
     count, buses = stack.network.copies, len(model.w)
     outputs, terms = model.cost_terms
@@ -84,22 +112,23 @@ def parts_of(stack: Stack, model: Model, whole: ConicProgram) -> list[Alike]:
 
 
 def _side_by_side(
-    native: "Native", group: Alike, tasks: list[BoundTask], should_stop: ShouldStop
+    native: "Native", group: Parts, tasks: list[BoundTask], should_stop: ShouldStop
 ) -> list[Outcome]:
     outcomes, whole = [Outcome() for _ in tasks], group.whole
     if len(tasks) < _FEWEST_IN_LANES:
         return outcomes
-    answers = native.solve_alike(group, [task.attempt() for task in tasks], should_stop)
+    cold = [task.attempt()._replace(change=None) for task in tasks]  # open nodes lie far apart
+    answers, offsets = native.solve_alike(group.alike, cold, should_stop), group.alike.offsets
     dual = np.zeros(len(whole.b))
     for place, (outcome, answer) in enumerate(zip(outcomes, answers, strict=True)):
         outcome.count(answer)
         if answer is not None and np.abs(answer.dual).max() < LARGEST_DUAL:
             dual[group.rows[place]] = answer.dual
-    bounds = safe_bounds(whole, dual, group.offsets, group.rows, group.columns).tolist()
-    reduced, costs = reduced_costs(whole, dual)[group.columns], whole.c[group.columns]
+    bounds = safe_bounds(whole, dual, offsets, group.rows, group.columns).tolist()
+    reduced, costs = reduced_costs(whole, dual)[group.columns], group.alike.c
     for place, (outcome, answer) in enumerate(zip(outcomes, answers, strict=True)):
         if answer is not None:
-            value = float(costs[place] @ answer.x + group.offsets[place])
+            value = float(costs[place] @ answer.x + offsets[place])
             outcome.take_proven(answer._replace(dual=dual[group.rows[place]]), bounds[place], value)
             outcome.reduced = reduced[place]
     return outcomes

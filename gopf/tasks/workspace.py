@@ -41,8 +41,8 @@ class Workspace:
 
     @cached_property
     def backends(self) -> Backends:
-        has_switches = bool(self.network.scaling.switches(self.network).any())
-        return Backends(self.backend, len(self.network.pairs), has_switches, self.bounds_together)
+        has_jumpers = bool(self.network.scaling.jumpers(self.network).any())
+        return Backends(self.backend, len(self.network.pairs), has_jumpers, self.bounds_together)
 
     def warm_up(self) -> None:
         self.backends.load()

@@ -22,7 +22,7 @@ _MOST_STARVED = 20
 Message = TypeVar("Message")
 
 
-class Workspace(Protocol):
+class SharedState(Protocol):
     """What all tasks share. Each worker has a copy, which may keep things from task to task."""
 
     def warm_up(self) -> None:
@@ -99,13 +99,13 @@ class Starvation:
         return done
 
 
-def warm_up(space: Workspace) -> None:
+def warm_up(space: SharedState) -> None:
     with suppress(LicenceError):  # The first job that needs the licence deals with that.
         space.warm_up()
 
 
 def run_job(
-    job: Job, space: Workspace, definition: Any, should_stop: Callable[[], bool] = lambda: False
+    job: Job, space: SharedState, definition: Any, should_stop: Callable[[], bool] = lambda: False
 ) -> Done:
     started = polled = time.monotonic()
     longest = 0.0
@@ -161,7 +161,7 @@ class InlineExecutor:
     slots = 1
     lost_workers = 0
 
-    def __init__(self, space: Workspace, should_stop: Callable[[], bool]) -> None:
+    def __init__(self, space: SharedState, should_stop: Callable[[], bool]) -> None:
         self.warnings: list[str] = []
         self._space, self._should_stop = space, should_stop
         self._definitions: dict[int | None, object] = {}

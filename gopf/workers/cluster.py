@@ -22,7 +22,7 @@ from typing import TYPE_CHECKING, Any
 import gopf
 from gopf.errors import InputError
 from gopf.workers import remote
-from gopf.workers.base import WORKSPACE, Done, InlineExecutor, Job, Workspace, drain, packed
+from gopf.workers.base import WORKSPACE, Done, InlineExecutor, Job, SharedState, drain, packed
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -72,7 +72,7 @@ class DaskExecutor:
     """
 
     def __init__(
-        self, space: Workspace, address: str, should_stop: Callable[[], bool] = lambda: False
+        self, space: SharedState, address: str, should_stop: Callable[[], bool] = lambda: False
     ) -> None:
         self.lost_workers = 0
         self.warnings: list[str] = []

@@ -21,8 +21,8 @@ from gopf.workers.base import (
     Done,
     InlineExecutor,
     Job,
+    SharedState,
     Starvation,
-    Workspace,
     drain,
     packed,
 )
@@ -77,7 +77,7 @@ class ProcessPool:
     """
 
     def __init__(
-        self, space: Workspace, size: int, inline: InlineExecutor, begins_inline: bool
+        self, space: SharedState, size: int, inline: InlineExecutor, begins_inline: bool
     ) -> None:
         self.slots = size
         self.lost_workers = 0

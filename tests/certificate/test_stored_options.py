@@ -68,7 +68,7 @@ FAMILIES = """
     pair_cones semidefinite_blocks priced_currents angle_limits wide_angle_limits
     lifted_nonlinear_cuts reference_angles drop_cuts angle_links branch_losses current_limits
     branch_current_cuts voltage_squares helix_hull angle_intervals qc_envelopes rqc_envelopes
-    lrqc_envelopes switch_loops pair_moments limit_products limit_cones rating_moments star_moments
+    lrqc_envelopes jumper_loops pair_moments limit_products limit_cones rating_moments star_moments
     injection_moments priced_moments voltage_localizers
 """
 

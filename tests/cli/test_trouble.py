@@ -11,7 +11,7 @@ import gopf
 from gopf.conic.backends import clarabel
 from gopf.gaps import relative_gap
 from gopf.local import LocalSolver
-from gopf.report.text import summary
+from gopf.report.summary import summary
 
 FREE_POWER = """
 mpc.gencost(:, 5:end) = 0;
@@ -44,7 +44,7 @@ def test_a_gap_that_no_share_describes_is_printed_as_a_difference():
 
 
 def test_many_failed_conic_solves_are_told_in_the_log_and_the_summary(cli, monkeypatch):
-    command = "solve", TWO_OPTIMA, *flags(**WEAK, workers=1, node_limit=10, backend="clarabel")
+    command = "solve", TWO_OPTIMA, *flags(**WEAK, workers=1, node_limit=10)
     calm = cli(*command)
     assert "failed" not in calm.out + calm.err
     monkeypatch.setattr(clarabel, "solve", lambda *_: None)

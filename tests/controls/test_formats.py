@@ -123,7 +123,7 @@ def test_powermodels_ranges():
     modes = dict.fromkeys(("taps", "shifts", "shunts"), "discrete")
     case = gopf.read_case(data, objective="generation", **modes)
     ends = [
-        (s.ranges.least[0], s.ranges.greatest[0], s.ranges.is_stepped[0]) for s in case.settings
+        (s.ranges.least[0], s.ranges.greatest[0], s.ranges.is_stepped[0]) for s in case.decisions
     ]
     assert ends == [(0.9, 1.1, False), (np.degrees(-0.1), np.degrees(0.2), False), (0, 25, True)]
 

@@ -19,9 +19,11 @@ from controls.grids import grid
 
 import gopf
 from gopf.cli.main import main
+from gopf.conic.backends.native import Native
 from gopf.matpower import write_case
 from gopf.scenarios import folder as folders
 from gopf.scenarios import solving
+from gopf.scenarios.quick import QuickSolver
 from gopf.scenarios.verifying import verify_folder
 
 ROOT = Path(__file__).parents[2]
@@ -272,3 +274,20 @@ def test_the_manuals_examples_run(page, tmp_path, monkeypatch, capsys):
     )
     exec(code.replace("sample=100", "sample=4"), {})
     assert re.match(r"\(4, 28\) \(4, 10\)|emissions 2(30|29\.999)", capsys.readouterr().out)
+
+
+def test_scenarios_with_one_pattern_are_solved_in_the_lanes_and_agree_with_single_runs(monkeypatch):
+    sizes, solve_alike = [], Native.solve_alike
+
+    def counting(self, alike, *others):
+        sizes.append(len(alike.values))
+        return solve_alike(self, alike, *others)
+
+    monkeypatch.setattr(Native, "solve_alike", counting)
+    base = gopf.read_case("pglib:case30_ieee")
+    cases = [base.with_values(bus={"PD": k * base.tables.bus["PD"]}) for k in (0.8, 0.9, 0.95, 1)]
+    ends = QuickSolver(gopf.Options(), False).close(cases, base.network, lambda: False)
+    assert sizes == [4]
+    for case, end in zip(cases[::2], ends[::2], strict=True):
+        claim, single = end.proof[-1], gopf.solve(case, workers=1)
+        assert claim.bound <= single.objective == pytest.approx(claim.objective, rel=1e-6)

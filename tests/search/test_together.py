@@ -56,10 +56,13 @@ def test_each_copy_has_the_rows_that_its_proof_will_be_checked_on(network):
         groups = parts_of(stack, *joint)
         # A row without variables belongs to no copy, and such boxes are solved one by one.
         has_constant = (np.bincount(joint[1].cone_of_row, np.diff(joint[1].a.indptr)) == 0).any()
-        assert has_constant or sorted(k for group in groups for k in group.parts) == [0, 1, 2, 3]
+        assert has_constant or sorted(k for group in groups for k in group.numbers) == [0, 1, 2, 3]
         for group in groups:
-            for place, part in enumerate(group.parts):
-                got, (_, alone) = group.program(place), formulate(network, boxes[part], recipe)
+            for place, part in enumerate(group.numbers):
+                got, (_, alone) = (
+                    group.alike.program(place),
+                    formulate(network, boxes[part], recipe),
+                )
                 assert got.blocks == alone.blocks
                 assert np.allclose(got.b, alone.b, 1e-12, 1e-12)
                 # The order of the variables may differ, and is no part of a proof.

@@ -25,7 +25,7 @@ class Attempt(NamedTuple):
     widening: float = 1e-7
     """By how much the native backend widens each cone."""
     slack: float = 0.0
-    """The share of its distance from `enough` by which a bound may fall short."""
+    """The fraction of its distance from `enough` by which a bound may fall short."""
     change: float | None = None
     """Allows a warm start: about how far the minimum lies from that of the last such program."""
 

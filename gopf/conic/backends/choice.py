@@ -24,7 +24,7 @@ class Backends:
     def __init__(
         self, name: str, pairs: int, is_stiff: bool = False, needs_lanes: bool = False
     ) -> None:
-        """Clarabel often stalls on closed switches, however small the network."""
+        """Clarabel often stalls on jumpers, however small the network."""
         self.name = name
         pays = needs_lanes or pairs >= _NATIVE_FROM
         self.is_worth_a_wait = name == "native" or (name == "auto" and pays)

@@ -18,7 +18,7 @@ _FINEST_TOLERANCE = 1e-9
 _PUSH = 100.0
 """The gap at a warm start, in multiples of the change that is expected."""
 _PROBE_TOLERANCE, _PROBE_SHARE = 3e-4, 0.1
-"""A probe may fall short by this share of its span, or of its way out from the centre."""
+"""A probe may fall short by this fraction of its span, or of its way out from the centre."""
 _PROBE_ITERATIONS = 60
 
 
@@ -37,14 +37,13 @@ class Native:
     ) -> Answer | None:
         started, factor = time.perf_counter(), attempt.objective_factor
         goal = _goal(program.c, program.offset, attempt)
-        push = None if attempt.change is None else _PUSH * factor * attempt.change / len(program.b)
         (found,) = self._solver.solve(
             program,
             [goal],
             should_stop,
             widening=attempt.widening,
             threads=attempt.threads,
-            push=push,
+            push=_push(attempt, len(program.b)),
         )
         seconds = time.perf_counter() - started
         return _answer(found, 1 / factor, seconds)
@@ -53,9 +52,10 @@ class Native:
         self, alike: Alike, attempts: Sequence[Attempt], should_stop: Callable[[], bool]
     ) -> list[Answer | None]:
         """Side by side, each program with its own attempt."""
-        started, costs = time.perf_counter(), alike.whole.c[alike.columns]
-        goals = list(map(_goal, costs, alike.offsets.tolist(), attempts))
-        results = self._solver.solve_alike(alike, goals, should_stop)
+        started = time.perf_counter()
+        goals = list(map(_goal, alike.c, alike.offsets.tolist(), attempts))
+        push = _push(attempts[0], alike.b.shape[1])
+        results = self._solver.solve_alike(alike, goals, should_stop, push)
         seconds = (time.perf_counter() - started) / len(goals)
         return [
             _answer(found, 1 / attempt.objective_factor, seconds)
@@ -100,6 +100,11 @@ def _goal(c: Floats, offset: float, attempt: Attempt) -> Goal:
         max_iterations=attempt.max_iterations,
         slack=attempt.slack,
     )
+
+
+def _push(attempt: Attempt, rows: int) -> float | None:
+    change = attempt.change
+    return None if change is None else _PUSH * attempt.objective_factor * change / rows
 
 
 def _answer(found: Found | None, unit: float, seconds: float) -> Answer | None:

@@ -12,7 +12,7 @@ from scipy import sparse
 from gopf.arrays import Floats, Ints
 from gopf.conic.interior.machine_code import Kernels
 from gopf.conic.interior.pattern import Pattern
-from gopf.conic.interior.records import PADDING, Fronts, Graph, Lists, Rows, integers
+from gopf.conic.interior.records import PADDING, Fronts, Graph, Lists, SparseRows, integers
 
 _PIVOT_SHARE = 0.05
 """Of its largest coefficient: the least on which an equality may pivot."""
@@ -92,7 +92,7 @@ def fill_of(cliques: sparse.csr_array, weights: Ints, kernels: Kernels) -> Fill:
 
     Each column of `cliques` stands for as many unknowns as its weight.
     """
-    none = Rows.of(sparse.csr_array((0, len(weights))))
+    none = SparseRows.of(sparse.csr_array((0, len(weights))))
     lists = Lists(cliques.shape[0], cliques.indptr, cliques.indices)
     step_of, _, below = _eliminate(lists, weights, len(weights), none, kernels)
     pivots, rest = np.bincount(step_of, weights), below.astype(float)
@@ -107,12 +107,12 @@ def _elimination_steps(pattern: Pattern, kernels: Kernels) -> tuple[Ints, Ints, 
     is_shared = np.bincount(e.indices)[e.indices] > 1
     is_large[is_shared & np.repeat(form.is_interlocked, np.diff(e.indptr))] = False
     cliques = Lists(len(pattern.start) - 1, pattern.start, pattern.member)
-    equalities = replace(Rows.of(e), value=is_large)
+    equalities = replace(SparseRows.of(e), value=is_large)
     return _eliminate(cliques, integers(pattern.unknowns, 1), form.variables, equalities, kernels)
 
 
 def _eliminate(
-    cliques: Lists, weights: Ints, variables: int, equalities: Rows, kernels: Kernels
+    cliques: Lists, weights: Ints, variables: int, equalities: SparseRows, kernels: Kernels
 ) -> tuple[Ints, Ints, Ints]:
     """The step of each unknown; and for each step its parent and the rows below its pivots."""
     capacity, steps = len(cliques.item) + len(weights), -1
@@ -129,7 +129,9 @@ def _eliminate(
     )
 
 
-def _graph(given: Lists, weights: Ints, variables: int, equalities: Rows, capacity: int) -> Graph:
+def _graph(
+    given: Lists, weights: Ints, variables: int, equalities: SparseRows, capacity: int
+) -> Graph:
     count, sizes = len(weights), np.diff(given.start)
     cliques = len(sizes) + count + 1
 

@@ -8,7 +8,7 @@ import numpy as np
 from gopf.arrays import Floats, Mask
 from gopf.conic.interior.machine_code import Kernels
 from gopf.conic.interior.prepared import Prepared
-from gopf.conic.interior.records import LANES, ConeList, ConeShare, Scaling, Vector, vector
+from gopf.conic.interior.records import LANES, ConeList, ConeScaling, ConeShare, Vector, vector
 from gopf.conic.interior.threads import share_out
 
 
@@ -25,7 +25,7 @@ class Cones:
         )
         atoms, *framed = (vector(frames, width) for _ in range(3))
         atoms[:] = prepared.atoms[:, None]
-        self.scaling = Scaling(self.s, self.z, weight, inverse, point, atoms, *framed)
+        self.scaling = ConeScaling(self.s, self.z, weight, inverse, point, atoms, *framed)
         self.is_active: Mask = (layout.source >= 0) | (width == 1)
         """The rows that take part. A blank cone's dual stays zero where it can be skipped."""
         self.is_active[: layout.linear] = True

@@ -17,7 +17,7 @@ from gopf.conic.program import Cone, ConicProgram
 
 _LONGEST_ROW = 64
 _CANCELLED = 1e-14
-"""The share of its row's largest entry below which the shear has left only rounding error."""
+"""The fraction of its row's largest entry below which the shear has left only rounding error."""
 _SATISFIED = 1e-9
 
 

@@ -26,7 +26,7 @@ _REFINEMENTS, _PATIENCE, _HOPELESS = 60, 8, 1e4
 _TINY = 1e6
 """Work of a factorization below which lanes refine only briefly: another step is cheaper."""
 _TOLERATED_ERROR = 0.01
-"""The share of the gap that the error of a direction may cost without being refined."""
+"""The fraction of the gap that the error of a direction may cost without being refined."""
 
 
 class Measures(NamedTuple):

@@ -8,7 +8,7 @@ from scipy import sparse
 from gopf.arrays import Floats, Ints
 from gopf.conic.interior.analysis import Analysis
 from gopf.conic.interior.pattern import Pattern, frame_starts
-from gopf.conic.interior.records import LANES, ConeList, Elements, Lists, Problem, Rows
+from gopf.conic.interior.records import LANES, ConeList, Elements, Lists, Problem, SparseRows
 
 _PROXIMITY = 1e-8
 """Added to each variable's diagonal. It damps steps along which no cone has any curvature."""
@@ -38,7 +38,7 @@ class Prepared:
             g=self._by_position(form.g),
             interior=layout.interior * (np.arange(len(form.h)) >= form.bound_rows),
             bound_rows=form.bound_rows,
-            coupling=Rows.of(coupling, differs),
+            coupling=SparseRows.of(coupling, differs),
             spread=self._by_position(form.spread),
             sign=sign,
         )
@@ -71,11 +71,11 @@ class Prepared:
         y, multipliers = np.split(u[self.analysis.position], [self.form.variables])
         return self.form.point(y), self.form.dual(multipliers, z)
 
-    def _by_position(self, matrix: sparse.csr_array) -> Rows:
+    def _by_position(self, matrix: sparse.csr_array) -> SparseRows:
         parts = matrix.data.copy(), self.analysis.position[matrix.indices], matrix.indptr
         moved = sparse.csr_array(parts, shape=(matrix.shape[0], len(self.analysis.order)))
         moved.sort_indices()
-        return Rows.of(moved, self._differs)
+        return SparseRows.of(moved, self._differs)
 
 
 def _listed(start: Ints, size: Ints) -> ConeList:

@@ -70,7 +70,7 @@ def _as_word(value: Any) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows(Record):
+class SparseRows(Record):
     """A sparse matrix: row `i` has the entries from `start[i]` up to `start[i + 1]`.
 
     If it `differs` between the lanes, their values are in `by_lane`.
@@ -84,9 +84,11 @@ class Rows(Record):
     by_lane: Vector
 
     @staticmethod
-    def of(matrix: sparse.csr_array, differs: bool = False) -> Rows:
+    def of(matrix: sparse.csr_array, differs: bool = False) -> SparseRows:
         by_lane = vector(matrix.nnz, LANES) if differs else matrix.data[:0]
-        return Rows(matrix.shape[0], matrix.indptr, matrix.indices, matrix.data, differs, by_lane)
+        return SparseRows(
+            matrix.shape[0], matrix.indptr, matrix.indices, matrix.data, differs, by_lane
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +115,7 @@ class Graph(Record):
     """Those given. The clique that step `i` makes has the number `cliques + i`."""
     by_size: Integers
     equalities_from: int
-    equalities: Rows
+    equalities: SparseRows
     """The variables of each equality, valued 1 where they are large enough to pivot on."""
     capacity: int
     members: Integers
@@ -190,7 +192,7 @@ class ConeList(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Scaling(Record):
+class ConeScaling(Record):
     """The slacks `s`, their duals `z`, and the matrix `D` that they define, row by row."""
 
     s: Vector
@@ -210,7 +212,7 @@ class Scaling(Record):
 class ConeShare(Record):
     """The cones that one thread works on, with its scratch space."""
 
-    scaling: Scaling
+    scaling: ConeScaling
     linear_from: int
     linear_to: int
     second_order: ConeList
@@ -225,8 +227,8 @@ class ConeShare(Record):
 class Elements(Record):
     """The terms of `K + G'DG`. Each cone is listed with the front of its first unknown."""
 
-    g: Rows
-    coupling: Rows
+    g: SparseRows
+    coupling: SparseRows
     regularization: Numbers
     linear_in: Lists
     second_order: ConeList
@@ -248,7 +250,7 @@ class Factor(Record):
     fronts: Fronts
     values: Vector
     noise: Vector
-    """`noise[0]` is the share of a pivot's terms that is added to it against rounding."""
+    """`noise[0]` is the fraction of a pivot's terms that is added to it against rounding."""
     dgemm: int
     dsyrk: int
     """Addresses of the BLAS routines, which only a single lane can use; otherwise 0."""
@@ -263,7 +265,7 @@ class Scratch(Record):
     """The row of each unknown in the front."""
     slot: Integers
     places: Integers
-    scratch: Vector
+    numbers: Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -271,9 +273,9 @@ class Problem(Record):
     """The program as `form.StandardForm` describes it."""
 
     unknowns: int
-    g: Rows
+    g: SparseRows
     interior: Numbers
     bound_rows: int
-    coupling: Rows
-    spread: Rows
+    coupling: SparseRows
+    spread: SparseRows
     sign: Numbers

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from gopf.arrays import Floats, Ints
-from gopf.conic.alike import Alike
+from gopf.conic.alike import Alike, kind_of
+from gopf.conic.interior.iteration import Point
 from gopf.conic.interior.prepared import Prepared
-from gopf.conic.interior.records import Rows
 from gopf.conic.interior.starts import cold_slacks
 from gopf.conic.program import ConicProgram
 
@@ -41,6 +41,8 @@ class Refill:
     """Does to many programs' numbers what `StandardForm` and `Prepared` did to the typical one."""
 
     def __init__(self, prepared: Prepared) -> None:
+        self.last: Point | None = None
+        """Where a solve of one of these programs has converged."""
         self.prepared, form, order = prepared, prepared.form, prepared.analysis.order
         a, problem = form.program.a, prepared.problem
         terms = form.basis[a.indices].tocoo()
@@ -54,7 +56,7 @@ class Refill:
         self._g_column = order[problem.g.column]
         self._to_g = self._entries(source, self._g_column)
         self._of_bounds = np.where(source >= a.shape[0], problem.g.value, 0.0)[:, None]
-        self._adding_rows = _row_sums(problem.g)
+        self._adding_entries, self._adding_rows = _row_sums(a.indptr), _row_sums(problem.g.start)
 
         self._e_row = _row_of(form.e.indptr)
         self._to_e = self._entries(form.equal[self._e_row], form.e.indices)
@@ -65,19 +67,17 @@ class Refill:
 
     def serves(self, typical: ConicProgram) -> bool:
         own = self.prepared.form.program
-        arrays = (
-            (p.a.indptr, p.a.indices, p.upper, p.imposes_lower, p.imposes_upper)
-            for p in (own, typical)
-        )
-        return own.blocks == typical.blocks and all(map(np.array_equal, *arrays))
+        if kind_of(own) != kind_of(typical):
+            return False
+        first, second = map(_pattern_of, (own, typical))
+        return len(first) == len(second) and all(map(np.array_equal, first, second))
 
     def filling(self, alike: Alike, costs: Floats) -> Filling:
         """`costs` are the objectives, in the programs' own variables."""
-        whole, form, problem = alike.whole, self.prepared.form, self.prepared.problem
+        form, problem = self.prepared.form, self.prepared.problem
         layout, values = form.layout, np.ascontiguousarray(alike.values.T)
-        middle = (whole.lower + whole.upper) / 2
-        b = (whole.b - whole.a @ middle)[alike.rows.T]
-        half = ((whole.upper - whole.lower) / 2)[alike.columns.T]
+        middle, half = (alike.lower + alike.upper).T / 2, (alike.upper - alike.lower).T / 2
+        b = alike.b.T - self._adding_entries @ (values * middle[form.program.a.indices])
         h = np.concatenate([b, half[form.bounded], b[:1]])[layout.source]
         h[layout.source < 0] = layout.interior[layout.source < 0, None]
         half = half[form.moves]
@@ -95,7 +95,7 @@ class Refill:
             q[self.prepared.analysis.order],
             cold_slacks(form, reach, h),
         )
-        return Filling(*(part.T for part in (*by_entry, middle[alike.columns.T], scale)))
+        return Filling(*(part.T for part in (*by_entry, middle, scale)))
 
     def solutions(self, filling: Filling, u: Floats, z: Floats) -> tuple[Floats, Floats]:
         """The programs' own variables and duals, from a row of `u` and of `z` for each."""
@@ -118,6 +118,14 @@ def _row_of(starts: Ints) -> Ints:
     return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
 
 
-def _row_sums(rows: Rows) -> sparse.csr_array:
-    count = len(rows.column)
-    return sparse.csr_array((np.ones(count), np.arange(count), rows.start), (rows.count, count))
+def _row_sums(starts: Ints) -> sparse.csr_array:
+    return sparse.csr_array(
+        (np.ones(starts[-1]), np.arange(starts[-1]), starts), (len(starts) - 1, starts[-1])
+    )
+
+
+def _pattern_of(program: ConicProgram) -> list[Ints | Floats]:
+    parts: list[Ints | Floats] = [program.a.indptr, program.a.indices]
+    if (structure := program.structure) is not None:
+        parts += structure.shear.indices, *(p for frame in structure.frames.values() for p in frame)
+    return parts

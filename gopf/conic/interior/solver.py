@@ -93,35 +93,44 @@ class Solver:
             return [found]
 
     def solve_alike(
-        self, alike: Alike, goals: Sequence[Goal], should_stop: Callable[[], bool]
+        self,
+        alike: Alike,
+        goals: Sequence[Goal],
+        should_stop: Callable[[], bool],
+        push: float | None = None,
     ) -> list[Found | None]:
-        """Each program for its own goal, from a cold start."""
+        """Each program for its own goal. With `push`, each starts from where another has ended."""
+        ended: list[Convergence | None] = [None] * len(goals)
         with np.errstate(all="ignore"):
-            refill, iterate = self._refill_for(typical_program(alike))
-            costs = np.array([goal.c for goal in goals])
+            if (known := self._refill_for(typical_program(alike))) is None:
+                return [None] * len(goals)
+            (refill, iterate), costs = known, np.array([goal.c for goal in goals])
             filling = refill.filling(alike, costs)
             origins = (costs * filling.middle).sum(axis=1).tolist()
 
             def begin(lane: int, k: int) -> Convergence:
-                iterate.fill(
-                    lane, filling.g[k], filling.coupling[k], filling.spread[k], filling.h[k]
-                )
-                iterate.start(lane, filling.q[k], point_with(iterate.prepared, filling.slacks[k]))
+                start = cold = point_with(iterate.prepared, filling.slacks[k])
+                if push is not None and (last := refill.last) is not None:
+                    start = Point(last.u, last.s + push * cold.s, last.z + push * cold.z)
+                iterate.fill(lane, *(numbers[k] for numbers in filling[:4]))
+                iterate.start(lane, filling.q[k], start)
                 return Convergence(goals[k], origins[k])
 
-            ended: list[Convergence | None] = [None] * len(goals)
-            u, z = np.zeros(filling.q.shape), np.zeros(filling.h.shape)
-            for lane, k, convergence in _take_turns(
-                iterate, deque(range(len(goals))), begin, should_stop
-            ):
-                ended[k], (u[k], z[k]) = convergence, iterate.best(lane)
+            u, z, waiting = np.zeros(filling.q.shape), np.zeros(filling.h.shape), range(len(goals))
+            for lane, k, state in _take_turns(iterate, deque(waiting), begin, should_stop):
+                ended[k], (u[k], z[k]) = state, iterate.best(lane)
+                if push is not None and state.has_converged:
+                    refill.last = iterate.point(lane)
             x, dual = refill.solutions(filling, u, z)
         return [_found(end, x[k], dual[k]) if end else None for k, end in enumerate(ended)]
 
-    def _refill_for(self, typical: ConicProgram) -> tuple[Refill, Iterate]:
+    def _refill_for(self, typical: ConicProgram) -> tuple[Refill, Iterate] | None:
+        """`None` if it is too large for lanes."""
         known = next((known for known in self._refills if known[0].serves(typical)), None)
         if known is None:
             prepared = self._prepare(StandardForm(typical, keeps_long_rows=True), differs=True)
+            if prepared.analysis.work > _LANES_UP_TO:
+                return None
             known = Refill(prepared), Iterate(prepared, self._kernels, LANES, WIDENING, 1)
             self._refills.appendleft(known)
         return known

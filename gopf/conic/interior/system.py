@@ -11,8 +11,8 @@ from gopf.conic.interior.prepared import Prepared
 from gopf.conic.interior.records import (
     LANES,
     PADDING,
+    ConeScaling,
     Factor,
-    Scaling,
     Scratch,
     Vector,
     integers,
@@ -31,7 +31,7 @@ class System:
         self._factor = Factor(analysis.fronts, vector(analysis.storage, width), self.noise, *blas)
         room = max(analysis.tallest + PADDING, _room_for_assembly(prepared))
         tall, unknowns = analysis.tallest, len(analysis.order)
-        self._desks = [
+        self._scratch = [
             Scratch(
                 integers(tall),
                 integers(unknowns),
@@ -42,12 +42,12 @@ class System:
             for _ in range(threads)
         ]
 
-    def factorize(self, scaling: Scaling, should_stop: Callable[[], bool]) -> bool:
+    def factorize(self, scaling: ConeScaling, should_stop: Callable[[], bool]) -> bool:
         """Whether it got to the end. A large one is polled between the pieces of its tree."""
         analysis, elements = self._prepared.analysis, self._prepared.elements
         if analysis.pieces.count == 1:
             self._kernels.factorize(
-                self._factor, elements, scaling, self._desks[0], analysis.pieces, 0
+                self._factor, elements, scaling, self._scratch[0], analysis.pieces, 0
             )
             return True
         is_stopped = False
@@ -56,18 +56,18 @@ class System:
             nonlocal is_stopped
             is_stopped = is_stopped or (thread == 0 and should_stop())
             if not is_stopped:
-                desk = self._desks[thread]
+                scratch = self._scratch[thread]
                 self._kernels.factorize(
-                    self._factor, elements, scaling, desk, analysis.pieces, piece
+                    self._factor, elements, scaling, scratch, analysis.pieces, piece
                 )
 
         for wave in analysis.waves:
-            share_out(one_piece, wave, len(self._desks))
+            share_out(one_piece, wave, len(self._scratch))
         return not is_stopped
 
     def solve(self, x: Vector) -> None:
         """In place."""
-        self._kernels.solve(self._factor, self._desks[0], x)
+        self._kernels.solve(self._factor, self._scratch[0], x)
 
 
 def _room_for_assembly(prepared: Prepared) -> int:

@@ -13,12 +13,12 @@ from gopf.errors import CaseError
 from gopf.files import StrPath, same_file
 from gopf.formats.matpower import limits, octave
 from gopf.formats.matpower.encoding import decode
-from gopf.formats.matpower.language import LineError, Outcome, interpret
+from gopf.formats.matpower.language import LineError, ScriptResult, interpret
 from gopf.formats.matpower.language.operations import (
-    Budget,
     BudgetError,
     EvaluationError,
     Unknown,
+    WorkBudget,
     numeric,
 )
 from gopf.formats.matpower.language.variables import UnknownError, known
@@ -81,7 +81,7 @@ class _Files:
     """Reads one case and those that it loads, all within one set of limits."""
 
     def __init__(self) -> None:
-        self._budget, self._loads = Budget(), 0
+        self._budget, self._loads = WorkBudget(), 0
         self._open: list[Path] = []
         self._column_names: dict[str, list[str]] = {}
 
@@ -99,14 +99,14 @@ class _Files:
         struct = _returned_struct(outcome, path.stem, origin, ending)
         return replace(struct, column_names=self._column_names)
 
-    def _read(self, path: Path, origin: str, data: bytes) -> tuple[Outcome, str]:
+    def _read(self, path: Path, origin: str, data: bytes) -> tuple[ScriptResult, str]:
         suffix = path.suffix.lower()
         if suffix == ".py":
             raise CaseError(f"{origin}: Python files are never run; pass their dict to read_case")
         if octave.is_octave_text(data):
-            return Outcome([], octave.read_variables(data), {}), origin
+            return ScriptResult([], octave.read_variables(data), {}), origin
         if data and (suffix == ".mat" or is_mat_file(data)):
-            return Outcome([], read_variables(data), {}), origin
+            return ScriptResult([], read_variables(data), {}), origin
         text = decode(data)
         if not text or text.isspace():
             raise LineError(1, "the file is empty")
@@ -185,7 +185,7 @@ def require_known(values: Iterable[Any], origin: str) -> None:
         raise CaseError(f"{first.origin or origin}:{first.line}: {first.cause}")
 
 
-def _returned_struct(outcome: Outcome, name: str, origin: str, ending: str) -> Struct:
+def _returned_struct(outcome: ScriptResult, name: str, origin: str, ending: str) -> Struct:
     outputs, variables, row_lines = outcome
     outputs = outputs or _implied_outputs(variables, origin, ending)
     if len(outputs) == 1:

@@ -10,8 +10,8 @@ import numpy as np
 
 from gopf.arrays import Floats, Ints
 from gopf.cases import Case
+from gopf.cases.decisions import settled
 from gopf.cases.multipliers import NAMES, mu_columns
-from gopf.cases.settings import settled
 from gopf.cases.solutions import Solved, model_options_of, point_of
 from gopf.equipment.capability import keep_power_factor_rule
 from gopf.equipment.switched_shunts import shunt_table

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve
 
 from gopf.arrays import Complexes
 from gopf.cases import Case
-from gopf.cases.settings import settled
+from gopf.cases.decisions import settled
 from gopf.cases.solutions import Solved, model_options_of, point_of
 from gopf.errors import InputError
 from gopf.formats.matpower import case_of
@@ -40,7 +40,7 @@ def write_results(net: Any, result: Solved) -> None:
     point = point_of(case, result)
     fixed, plain = settled(case, point)
     positions = Controls(conversion).positions(case.tables, fixed.tables)
-    if case.settings:
+    if case.decisions:
         changed = at_positions(net, positions)
         _shed_loads(changed, conversion, case.tables, fixed.tables)
         conversion = Conversion(changed, ORIGIN)
@@ -50,7 +50,7 @@ def write_results(net: Any, result: Solved) -> None:
     with guarded(ORIGIN):
         _extract_results(solved, _copy_results_ppci_to_ppc(ppci, conversion.ppc, "opf"))
         _clean_up(solved)
-    for kind, column in POSITIONS.items() if case.settings else ():
+    for kind, column in POSITIONS.items() if case.decisions else ():
         solved[f"res_{kind}"][column] = solved[kind][column].astype(float)
     if case.options.shed is not None:
         shed = zip(

@@ -11,7 +11,7 @@ from gopf.formats.matpower.extensions import SWITCH_REACTANCE
 from gopf.formats.matpower.sources import Struct
 from gopf.formats.psse.controls import add_shunt_ranges
 from gopf.formats.psse.generators import add_generators
-from gopf.formats.psse.records import Raw, Record
+from gopf.formats.psse.records import Raw, RawRecord
 from gopf.formats.psse.transformers import add_transformers, has_correction_tables
 from gopf.options import ModelOptions
 from gopf.tables import Dialect, Revision
@@ -19,7 +19,7 @@ from gopf.tables.columns import Branch, BranchExtra, Bus
 
 _HEADER = re.compile(r"(?:\s*+(?:@!|/).*\n)*+\s*0[ \t]*,[ \t]*\d")
 _DC_RANGE = 0.15
-"""The share by which `psse2mpc` lets a DC line's flow leave its schedule."""
+"""The fraction by which `psse2mpc` lets a DC line's flow leave its schedule."""
 _NOT_CURRENT = (
     "all ratings limit apparent power, as in gopf's earlier reading of such a file, although XFRRAT"
     " or NXFRAT makes them currents"
@@ -121,7 +121,7 @@ def _shunts(draft: Draft, raw: Raw) -> None:
         draft.add_at_bus(shunt.number(0), shunt.place, shunt=1j * shunt.number(initial, 0))
 
 
-def _switched_shunts(raw: Raw) -> tuple[list[Record], int]:
+def _switched_shunts(raw: Raw) -> tuple[list[RawRecord], int]:
     """Those in service, and the field of their initial admittance."""
     status, initial = {29: (0, 6), 30: (0, 7), 31: (0, 7), 35: (4, 11)}.get(raw.revision, (3, 9))
     shunts = raw.single("switched shunt")
@@ -145,7 +145,7 @@ def _switches(draft: Draft, raw: Raw) -> None:
 
 
 def _add_line(
-    draft: Draft, line: Record, z: complex, charging: float, rating: int, status: float
+    draft: Draft, line: RawRecord, z: complex, charging: float, rating: int, status: float
 ) -> None:
     """A negative bus number only marks the metered end."""
     draft.add(
@@ -199,7 +199,7 @@ def _dc_lines(draft: Draft, raw: Raw) -> None:
         )
 
 
-def _reactive_range(converter: Record, power: float) -> list[float]:
+def _reactive_range(converter: RawRecord, power: float) -> list[float]:
     """From the least firing angle without overlap, and the greatest with the widest overlap."""
     greatest, least = (math.radians(converter.number(index)) for index in (2, 3))
     angles = least, math.acos((math.cos(greatest) + 0.5) / 2)

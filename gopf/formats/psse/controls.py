@@ -6,7 +6,7 @@ from itertools import accumulate
 import numpy as np
 
 from gopf.formats.draft import Draft
-from gopf.formats.psse.records import Raw, Record
+from gopf.formats.psse.records import Raw, RawRecord
 from gopf.tables.columns import Bus
 
 _RATIO_MODES, _SHIFT_MODES = (1, 2), (3, 5)
@@ -22,7 +22,7 @@ def correction_table_field(raw: Raw) -> int:
 
 
 def add_winding_range(
-    draft: Draft, raw: Raw, winding: Record, tap_of: Callable[[float], float]
+    draft: Draft, raw: Raw, winding: RawRecord, tap_of: Callable[[float], float]
 ) -> None:
     """For the last branch. `tap_of` gives its TAP for a value in the unit of `WINDV`."""
     mode, last = winding.number(15 if raw.revision >= 34 else 6, 0), correction_table_field(raw)
@@ -45,12 +45,12 @@ def add_winding_range(
     draft.add_range(name, winding, len(draft.kinds("branch")), least, greatest, step)
 
 
-def add_shunt_ranges(draft: Draft, raw: Raw, shunts: list[Record], initial: int) -> None:
+def add_shunt_ranges(draft: Draft, raw: Raw, shunts: list[RawRecord], initial: int) -> None:
     """Once every shunt of their buses is known. `initial` is the field of `BINIT`.
 
     Blocks are switched in their order: reactors for less, and capacitors for more.
     """
-    by_bus: dict[float, list[Record]] = {}
+    by_bus: dict[float, list[RawRecord]] = {}
     for shunt in shunts:
         if shunt.number(2 if raw.revision >= 35 else 1, 1):
             by_bus.setdefault(shunt.number(0), []).append(shunt)
@@ -68,7 +68,7 @@ def add_shunt_ranges(draft: Draft, raw: Raw, shunts: list[Record], initial: int)
             draft.add_range("shunt_control", records[0], bus, level, level, 0)
 
 
-def _levels(raw: Raw, shunt: Record, initial: int) -> list[float]:
+def _levels(raw: Raw, shunt: RawRecord, initial: int) -> list[float]:
     width, steps = 3 if raw.revision >= 35 else 2, list[float]()
     for first in range(initial + 1, initial + 1 + _BLOCKS * width, width):
         count, each = (shunt.number(first + width - k, 0) for k in (2, 1))

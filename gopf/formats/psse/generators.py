@@ -4,7 +4,7 @@ import math
 
 from gopf.errors import CaseError
 from gopf.formats.draft import Draft
-from gopf.formats.psse.records import Raw, Record
+from gopf.formats.psse.records import Raw, RawRecord
 
 _NO_LIMIT = 9999.0
 """PSS/E's default for a generator's limits."""
@@ -47,7 +47,7 @@ def add_generators(draft: Draft, raw: Raw) -> None:
             raw.warn(gen, f"WMOD {mode:g} is not modelled; QT and QB limit its reactive power")
 
 
-def _reactive_ratios(gen: Record, mode: float, power_factor: float) -> tuple[float, float]:
+def _reactive_ratios(gen: RawRecord, mode: float, power_factor: float) -> tuple[float, float]:
     """The two bounds on Q / P."""
     if not 1e-6 <= abs(power_factor) <= 1:
         raise CaseError(f"{gen.place}: WPF is {power_factor:g}, which is not a power factor")

@@ -18,7 +18,7 @@ _KEYS = {"load": 2, "fixed shunt": 2, "generator": 2, "branch": 3, "switch": 3, 
 
 
 @dataclass(frozen=True)
-class Record:
+class RawRecord:
     """One line. A field that is empty or absent takes its default."""
 
     origin: str
@@ -62,7 +62,7 @@ class Raw:
         lines = list(dropwhile(lambda line: not _fields(line[1]), lines))
         if not lines:
             raise CaseError(f"{origin}:1: the file is empty")
-        header = Record(origin, lines[0][0], _fields(lines[0][1]))
+        header = RawRecord(origin, lines[0][0], _fields(lines[0][1]))
         if header.number(0, 0) != 0:
             raise CaseError(f"{header.place}: IC is not 0, so the file only changes another case")
         self.base_mva = header.number(1, 100)
@@ -78,17 +78,19 @@ class Raw:
             self.revision >= 31 and not header.text(3)[:1].isalpha() and header.number(index, 0) > 0
             for index in (3, 4)
         )
-        records = [Record(origin, k, fields) for k, line in lines[3:] if (fields := _fields(line))]
+        records = [
+            RawRecord(origin, k, fields) for k, line in lines[3:] if (fields := _fields(line))
+        ]
         self._last_line = records[-1].line if records else header.line
         has_settings = self.revision >= 34 and bool(records) and not _is_bus(records[0])
-        self.sections: dict[str, list[list[Record]]] = {}
+        self.sections: dict[str, list[list[RawRecord]]] = {}
         self._read_sections(iter(records), ["setting"] * has_settings + self._order())
 
-    def single(self, kind: str) -> list[Record]:
+    def single(self, kind: str) -> list[RawRecord]:
         """The first line of each record."""
         return [lines[0] for lines in self.sections.get(kind, ())]
 
-    def warn(self, record: Record, message: str) -> None:
+    def warn(self, record: RawRecord, message: str) -> None:
         self._noted.setdefault(message, []).append("{} {}".format(*record.element))
 
     def all_warnings(self) -> tuple[str, ...]:
@@ -103,7 +105,7 @@ class Raw:
             *("FACTS device", *shunts * (not is_old), "GNE device", "induction machine"),
         ]
 
-    def _read_sections(self, records: Iterator[Record], order: list[str]) -> None:
+    def _read_sections(self, records: Iterator[RawRecord], order: list[str]) -> None:
         for kind in order:
             section = self.sections[kind] = []
             while (record := next(records, None)) is not None and not _ends_section(record):
@@ -118,7 +120,7 @@ class Raw:
                     self.warnings.append(f"{ending}, without a Q")
                 return
 
-    def _whole(self, kind: str, first: Record, records: Iterator[Record]) -> list[Record]:
+    def _whole(self, kind: str, first: RawRecord, records: Iterator[RawRecord]) -> list[RawRecord]:
         key = [text.lstrip("-") for text in first.fields[: _KEYS.get(kind, 1)]]
         count = 3 if kind in ("DC line", "VSC line") else 1
         if kind == "transformer":
@@ -126,7 +128,7 @@ class Raw:
             key = key if count == 5 else key[:2] + key[3:]
         lines = [first, *(line for _, line in zip(range(count - 1), records, strict=False))]
         element = kind, "-".join(key)[:80]
-        lines = [Record(line.origin, line.line, line.fields, element) for line in lines]
+        lines = [RawRecord(line.origin, line.line, line.fields, element) for line in lines]
         if len(lines) < count:
             raise CaseError(f"{lines[0].place}: the file ends within it")
         if kind == "transformer" and any(line.fields == ["0"] for line in lines):
@@ -147,9 +149,9 @@ def _is_note(line: str) -> bool:
     return line.lstrip().startswith("@!")
 
 
-def _is_bus(record: Record) -> bool:
+def _is_bus(record: RawRecord) -> bool:
     return record.text(0).isdecimal() and record.text(0) != "0"
 
 
-def _ends_section(record: Record) -> bool:
+def _ends_section(record: RawRecord) -> bool:
     return record.text(0) == "0" and not re.match(r"[-+.\d]", record.text(1))

@@ -7,7 +7,7 @@ from gopf.errors import CaseError
 from gopf.formats.draft import Draft
 from gopf.formats.matpower.extensions import SWITCH_REACTANCE
 from gopf.formats.psse.controls import add_winding_range, correction_table_field
-from gopf.formats.psse.records import Raw, Record
+from gopf.formats.psse.records import Raw, RawRecord
 from gopf.tables.columns import Bus, BusType
 
 _STAR_VOLTAGES = {"VMIN": 0.5, "VMAX": 1.5}
@@ -69,8 +69,8 @@ def has_correction_tables(raw: Raw) -> bool:
 
 def _add_winding(
     draft: Draft,
-    head: Record,
-    winding: Record,
+    head: RawRecord,
+    winding: RawRecord,
     buses: tuple[float, float],
     z: complex,
     tap: float,
@@ -95,19 +95,21 @@ def _add_winding(
     )
 
 
-def _of_bus_voltage(kilovolts: float, winding: Record, bus: list[float]) -> float:
+def _of_bus_voltage(kilovolts: float, winding: RawRecord, bus: list[float]) -> float:
     """0 stands for the bus's own base."""
     if kilovolts and not bus[Bus.BASE_KV] > 0:
         raise CaseError(f"{winding.place}: a voltage is in kV, but its bus has no base voltage")
     return kilovolts / bus[Bus.BASE_KV] if kilovolts else 1.0
 
 
-def _tap(head: Record, winding: Record, bus: list[float], other: float, windv: float) -> float:
+def _tap(
+    head: RawRecord, winding: RawRecord, bus: list[float], other: float, windv: float
+) -> float:
     """If the winding had this `WINDV`, beside the `other` winding's ratio."""
     return _unchecked_ratio(head, winding, bus, windv) / other
 
 
-def _unchecked_ratio(head: Record, winding: Record, bus: list[float], windv: float) -> float:
+def _unchecked_ratio(head: RawRecord, winding: RawRecord, bus: list[float], windv: float) -> float:
     """`WINDV` is in pu of the bus's base (CW 1), in kV (2), or in pu of `NOMV` (3)."""
     code = head.number(4, 1)
     if code == 2:
@@ -116,20 +118,20 @@ def _unchecked_ratio(head: Record, winding: Record, bus: list[float], windv: flo
     return (windv or 1.0) * nominal  # MATPOWER writes 0 for 1.
 
 
-def _ratio(head: Record, winding: Record, bus: list[float]) -> float:
+def _ratio(head: RawRecord, winding: RawRecord, bus: list[float]) -> float:
     ratio = _unchecked_ratio(head, winding, bus, winding.number(0, 0))
     if not 1e-6 < ratio < 1e6:
         raise CaseError(f"{winding.place}: a winding's ratio is {ratio:g} pu")
     return ratio
 
 
-def _own_base(impedances: Record, index: int, base_mva: float) -> float:
+def _own_base(impedances: RawRecord, index: int, base_mva: float) -> float:
     if (own := impedances.number(index, base_mva)) <= 0:
         raise CaseError(f"{impedances.place}: its MVA base must be positive")
     return own
 
 
-def _impedance(head: Record, impedances: Record, first: int, base_mva: float) -> complex:
+def _impedance(head: RawRecord, impedances: RawRecord, first: int, base_mva: float) -> complex:
     """Given on the system's base (CZ 1), on its own (2), or as load loss in W and `|Z|` (3)."""
     z, code = complex(impedances.number(first, 0), impedances.number(first + 1)), head.number(5, 1)
     if code == 1:
@@ -143,7 +145,7 @@ def _impedance(head: Record, impedances: Record, first: int, base_mva: float) ->
 
 
 def _magnetizing(
-    head: Record, impedances: Record, winding: Record, bus: list[float], base_mva: float
+    head: RawRecord, impedances: RawRecord, winding: RawRecord, bus: list[float], base_mva: float
 ) -> complex:
     """In MVA at 1 pu. Given on the system's base (CM 1), or as loss in W and current in pu (2)."""
     given = head.pair(7)
@@ -155,7 +157,7 @@ def _magnetizing(
     return y / _of_bus_voltage(winding.number(1, 0), winding, bus) ** 2
 
 
-def _from_magnitude(real: float, size: float, record: Record, fault: str) -> complex:
+def _from_magnitude(real: float, size: float, record: RawRecord, fault: str) -> complex:
     if abs(real) > abs(size):
         raise CaseError(f"{record.place}: its {fault}")
     return complex(real, math.copysign(math.sqrt(size**2 - real**2), size))

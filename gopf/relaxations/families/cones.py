@@ -17,8 +17,8 @@ from gopf.relaxations.families.currents import (
 )
 from gopf.relaxations.model import Model
 
-_SWITCH = 4.0
-"""The scale of the difference across a switch. Its flow has rows of its own, and a scale to match
+_JUMPER = 4.0
+"""The scale of the difference across a jumper. Its flow has rows of its own, and a scale to match
 its admittance would only drive the duals up."""
 
 
@@ -51,15 +51,22 @@ def _differences_semidefinite(model: Model, bus: Ints, base: Ints, scale: Floats
     """`u conj(u)' >= 0` for each row: `u_0 = scale V_bus`, and `u_i = scale (V_bus - V_base)`."""
     order = bus.shape[1]
     row, column = np.divmod(np.arange(order * order), order)
-    scale = np.where(scale**2 > model.scaling.switch_admittance, scale.clip(max=_SWITCH), scale)
+    scale = np.where(scale**2 > model.scaling.switch_admittance, scale.clip(max=_JUMPER), scale)
     weight = model.exact(scale)
     terms = (bus, weight), (base, np.where(np.arange(order) > 0, -weight, 0.0))
-    first, *rest = (
-        model.voltage_product(left[:, row].ravel(), right[:, column].ravel())
-        * (left_weight[:, row] * right_weight[:, column]).ravel()
-        for left, left_weight in terms
-        for right, right_weight in terms
+    left, right, factor = (
+        np.concatenate([part.ravel() for part in parts])
+        for parts in zip(
+            *(
+                (a[:, row], b[:, column], u[:, row] * v[:, column])
+                for a, u in terms
+                for b, v in terms
+            ),
+            strict=True,
+        )
     )
+    products, count = model.voltage_product(left, right) * factor, len(bus) * order**2
+    first, *rest = (products[k * count : (k + 1) * count] for k in range(4))
     entries = sum(rest, first)
     if order == 2:
         cross = entries[1::4]

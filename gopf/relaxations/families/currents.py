@@ -23,7 +23,7 @@ def current_limits(model: Model) -> None:
     ends = model.ends
     least = model.box.vm.lower[ends.bus]
     is_from = np.arange(len(least)) < len(model.network.branches)
-    rated = is_from & np.isfinite(ends.rate) & (least > 0) & ~model.is_switch
+    rated = is_from & np.isfinite(ends.rate) & (least > 0) & ~model.is_jumper
     slack = (ends.rate[rated] / least[rated]) ** 2 - model.squared_current[rated]
     model.nonnegative("current_limit", slack / np.abs(ends.mutual[rated]))
 
@@ -34,7 +34,7 @@ def branch_current_cuts(model: Model) -> None:
     `|I|^2 <= rate^2 / w`, and the chord lies above `1 / w`.
     """
     ends = model.ends
-    rated = model.ratings_that_can_bind() & (model.box.vm.lower[ends.bus] > 0) & ~model.is_switch
+    rated = model.ratings_that_can_bind() & (model.box.vm.lower[ends.bus] > 0) & ~model.is_jumper
     bus = ends.bus[rated]
     a, b = model.box.vm.at(bus).squared()
     ceiling = ends.rate[rated] ** 2 / (a * b) * (a + b - model.w[bus])
@@ -108,8 +108,8 @@ def _current_ceilings(model: Model, name: str, buses: Ints, squares: Affine) -> 
     """`squares` is at least the square of each net injection."""
     network, (_, _, (lower, upper)) = model.network, net_injections(model)
     buses = buses[model.box.vm.lower[buses] > 0]
-    if model.is_switch.any():
-        buses = np.setdiff1d(buses, model.ends.bus[model.is_switch])
+    if model.is_jumper.any():
+        buses = np.setdiff1d(buses, model.ends.bus[model.is_jumper])
     power = squares[buses] + squares[len(network.buses) + buses]
     a, b = model.box.vm.at(buses).squared()
     most = np.maximum(lower**2, upper**2).reshape(2, -1).sum(axis=0)[buses] / a
@@ -129,7 +129,7 @@ def kirchhoff_equalities(model: Model, buses: Ints, others: Ints) -> None:
     owner, column, y = _admittance_rows(model.network, buses[valid])
     products = y * model.voltage_product(column, others[valid][owner])
     total = products.sum_by(owner, int(valid.sum()))
-    if model.is_switch.any():
+    if model.is_jumper.any():
         own = np.abs(model.network.plain.self_admittance[buses[valid]])
         total = total / np.maximum(own / model.scaling.switch_admittance, 1.0)
     model.zero("kirchhoff_real", total.real)

@@ -104,7 +104,7 @@ def current_ratings(model: Model) -> None:
     flow, one = model.flow[end] / rate, Affine.of_constant(np.ones(len(end)))
     model.squares_at_most("current_rating_cone", model.w[bus], one, flow.real, flow.imag)
     slack = (rate**2 - model.squared_current[end]) / np.abs(ends.mutual[end])
-    model.nonnegative("current_rating", slack[~model.is_switch[end] & ~is_beyond])
+    model.nonnegative("current_rating", slack[~model.is_jumper[end] & ~is_beyond])
 
 
 def active_ratings(model: Model) -> None:

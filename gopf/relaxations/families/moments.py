@@ -14,7 +14,7 @@ from gopf.enclosures import chosen, nominal
 from gopf.relaxations.families.currents import injection_scatter, injects_nothing, net_injections
 from gopf.relaxations.model import Model
 from gopf.relaxations.moments import MomentSites, PairMoments, StarMoments
-from gopf.relaxations.moments.forms import Form, Limit, MomentMatrix, each, form_size
+from gopf.relaxations.moments.forms import Form, LimitForm, MomentMatrix, each, form_size
 
 _LEAF_ROOM = 1e-5
 """The variance left to a fixed injection behind one pair, whose matrix needs an interior."""
@@ -67,7 +67,7 @@ def rating_moments(model: Model, sites: MomentSites) -> None:
 def _rate_flows(pairs: PairMoments, kind: str, end: Ints, rate: Floats) -> None:
     model, ends = pairs.model, pairs.model.ends
     pair = np.tile(model.network.pairs.of_branch, 2)
-    is_held = np.isin(pair[end], pairs.pair) & ~model.is_switch[end]
+    is_held = np.isin(pair[end], pairs.pair) & ~model.is_jumper[end]
     if not is_held.any():
         return
     end, rate = end[is_held], rate[is_held]
@@ -104,7 +104,7 @@ def star_moments(model: Model, sites: MomentSites) -> None:
         _multiply_zeros(stars, *fixed)
 
 
-def _multiply_zeros(stars: StarMoments, active: Limit, reactive: Limit) -> None:
+def _multiply_zeros(stars: StarMoments, active: LimitForm, reactive: LimitForm) -> None:
     """Each times each entry of `y`, less those products that follow from others.
 
     The power balance has the products with 1. Where both parts are fixed, the active one's products
@@ -196,7 +196,12 @@ def voltage_localizers(model: Model, sites: MomentSites) -> None:
 
 
 def _multiply(
-    model: Model, name: str, matrix: MomentMatrix, first: Limit, second: Limit, room: float = 0.0
+    model: Model,
+    name: str,
+    matrix: MomentMatrix,
+    first: LimitForm,
+    second: LimitForm,
+    room: float = 0.0,
 ) -> None:
     """`first second >= 0`, where both are limits."""
     first, second = first.at(second.sites), second.at(first.sites)

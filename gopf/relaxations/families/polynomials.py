@@ -1,18 +1,13 @@
 """Costs above degree 2, as Bezier curves."""
 
-from __future__ import annotations
-
 from math import comb
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gopf.arrays import Floats
 from gopf.boxes import Kind
 from gopf.conic import Affine
-
-if TYPE_CHECKING:
-    from gopf.relaxations.model import Model
+from gopf.relaxations.model import Model
 
 _SPANS = 8
 """Above degree 3. The error falls with the fourth power of this number."""

@@ -26,7 +26,7 @@ def form_size(form: Form) -> Floats:
     return np.abs(nominal(form)).sum(axis=1)
 
 
-class Limit(NamedTuple):
+class LimitForm(NamedTuple):
     """`form >= 0` at the `sites`. Terms as large as `cancelled` went into its coefficients."""
 
     sites: Ints
@@ -34,12 +34,12 @@ class Limit(NamedTuple):
     cancelled: Floats
 
     @staticmethod
-    def scaled(sites: Ints, form: Form, terms: Floats) -> "Limit":
+    def scaled(sites: Ints, form: Form, terms: Floats) -> "LimitForm":
         """Of about unit size. `terms` is the size of what was added up to give the form."""
         norm = form_size(form) + _LEAST_NORM * terms + 1e-30
-        return Limit(sites, form / each(exactly(norm, like=form)), terms / norm)
+        return LimitForm(sites, form / each(exactly(norm, like=form)), terms / norm)
 
-    def at(self, sites: Ints) -> "Limit":
+    def at(self, sites: Ints) -> "LimitForm":
         """At those of its sites that are among these."""
         kept = np.isin(self.sites, sites)
         return self._replace(

@@ -13,7 +13,7 @@ from gopf.enclosures import chosen, nominal, padded
 from gopf.relaxations.model import Model
 from gopf.relaxations.moments.forms import (
     Form,
-    Limit,
+    LimitForm,
     MomentMatrix,
     each,
     form_size,
@@ -24,7 +24,7 @@ from gopf.relaxations.moments.sites import MomentSites
 _LEAST_UNIT = 1e-4
 """Of a voltage difference. A narrower box would only magnify rounding errors."""
 _ROOM = 1e-6
-"""The share by which a unit exceeds what it measures, and a range its computed end."""
+"""The fraction by which a unit exceeds what it measures, and a range its computed end."""
 _LARGEST_DROP = 0.9
 """Of the centre, so that neither of its voltages vanishes."""
 _HALF_TURN = 3.14
@@ -108,7 +108,7 @@ class PairMoments:
         )
 
     @cached_property
-    def limits(self) -> dict[str, Limit]:
+    def limits(self) -> dict[str, LimitForm]:
         """The box as forms that are not negative: the voltages' limits and `families.cuts`.
 
         Beyond half a turn the angle has no linear limits, and `L` keeps only its range.
@@ -116,10 +116,10 @@ class PairMoments:
         box, w_fr, w_to, angle, drop = self.model.box, self.w_fr, self.w_to, self.angle, self.drop
         total, difference = w_fr + w_to, w_fr - w_to
         is_narrow = nominal(angle.width) <= _HALF_TURN
-        limits: dict[str, Limit] = {}
+        limits: dict[str, LimitForm] = {}
 
         def add(name: str, form: Form) -> None:
-            limits[name] = Limit.scaled(self.sites, form, self.w_size)
+            limits[name] = LimitForm.scaled(self.sites, form, self.w_size)
 
         for side, (name, sign) in enumerate((("lower", 1), ("upper", -1))):
             for end, w, bus in ("fr", w_fr, self.fr), ("to", w_to, self.to):
@@ -134,7 +134,7 @@ class PairMoments:
         in_range = each(self.d_reach**2) * self.one - self.square
         cut = np.where(each(is_narrow), self._drop_cut(), in_range)
         terms = self.w_size * np.minimum(4 * nominal(self.unit), 1)
-        return limits | {"drop_cut": Limit.scaled(self.sites, cut, terms)}
+        return limits | {"drop_cut": LimitForm.scaled(self.sites, cut, terms)}
 
     def _drop_cut(self) -> Form:
         """That of `cuts.drop_cuts`, as `w_i` times its value at the centre, and the rest.

@@ -10,7 +10,7 @@ from gopf.conic import Affine
 from gopf.enclosures import nominal
 from gopf.relaxations.families.currents import net_injections
 from gopf.relaxations.model import Model
-from gopf.relaxations.moments.forms import Form, Limit, MomentMatrix, each
+from gopf.relaxations.moments.forms import Form, LimitForm, MomentMatrix, each
 from gopf.relaxations.moments.pairs import PairMoments, moment_variables
 from gopf.relaxations.moments.sites import MomentSites
 
@@ -73,7 +73,7 @@ class StarMoments:
         terms += np.abs(network.self_admittance[self.bus])
         return form, terms * nominal(centre + unit)
 
-    def fixed_injection(self, is_reactive: bool) -> Limit:
+    def fixed_injection(self, is_reactive: bool) -> LimitForm:
         """The part of the injection that no output can change, less its value: a form that is 0."""
         model = self.pairs.model
         owner, _, _ = net_injections(model)
@@ -82,25 +82,25 @@ class StarMoments:
         return self.injection_limits[is_reactive][0].at(self.sites[is_fixed])
 
     @cached_property
-    def voltage_limits(self) -> list[Limit]:
+    def voltage_limits(self) -> list[LimitForm]:
         """The lower one and the upper one, in the unit of `x`."""
         pairs, bus, limits = self.pairs, self.bus, []
         one, x = np.eye(self.matrix.order)[:2]
         for sign, end in zip((1, -1), pairs.model.box.vm.at(bus), strict=True):
             offset = (pairs.w_centre[bus] - end**2) / pairs.w_unit[bus]
             form = sign * (each(offset) * one + x)
-            limits.append(Limit(self.sites, form, self.cancelled))
+            limits.append(LimitForm(self.sites, form, self.cancelled))
         return limits
 
     @cached_property
-    def injection_limits(self) -> tuple[list[Limit], list[Limit]]:
+    def injection_limits(self) -> tuple[list[LimitForm], list[LimitForm]]:
         """The lower and the upper one, on active and on reactive power.
 
-        A bus at a switch has none, since they would drown in rounding.
+        A bus at a jumper has none, since they would drown in rounding.
         """
         return self._injection_limits(False), self._injection_limits(True)
 
-    def _injection_limits(self, is_reactive: bool) -> list[Limit]:
+    def _injection_limits(self, is_reactive: bool) -> list[LimitForm]:
         model, (power, terms) = self.pairs.model, self.injection
         balance = self.bus + is_reactive * len(model.w)
         _, _, ranges = net_injections(model)
@@ -108,9 +108,9 @@ class StarMoments:
         for sign, end in zip((1, -1), ranges, strict=True):
             room = (power.imag if is_reactive else power.real) - each(end[balance]) * one
             size = terms + np.abs(nominal(end[balance]))
-            limit = Limit.scaled(self.sites, sign * room, size)
+            limit = LimitForm.scaled(self.sites, sign * room, size)
             limit = limit._replace(cancelled=limit.cancelled + self.cancelled)
-            limits.append(limit.at(self.sites[~np.isin(self.bus, model.ends.bus[model.is_switch])]))
+            limits.append(limit.at(self.sites[~np.isin(self.bus, model.ends.bus[model.is_jumper])]))
         return limits
 
     def hermitian(self, factor: Floats, weight: Floats) -> Affine:

@@ -110,7 +110,7 @@ def _probes_of(box: Box, values: Floats, coordinate: int, touching: float) -> li
 class Gains:
     """What probing and branching have gained in the tree, for the time of one bound.
 
-    A gain is the share of a node's gap that was closed. Old ones fade, since both kinds of work
+    A gain is the fraction of a node's gap that was closed. Old ones fade, since both kinds of work
     change their worth as the boxes shrink.
     """
 

@@ -1,8 +1,8 @@
 """How the root's time is shared between probes and bounds from the strongest relaxation.
 
-The two multiply. The strong relaxation leaves a nearly constant share of the gap of the one that
-probes use. Probes shrink that gap, and more moments shrink the share. So each is credited with the
-logarithm of its factor, for its estimated time.
+The two multiply. The strong relaxation leaves a nearly constant fraction of the gap of the one that
+probes use. Probes shrink that gap, and more moments shrink the fraction. So each is credited with
+the logarithm of its factor, for its estimated time.
 """
 
 import math
@@ -13,7 +13,7 @@ _LONGEST_WAIT, _WAIT_TO_GROW = 3.0, 1.0
 """How long probes run between two strong bounds, in multiples of the time that one takes. The
 second is the most before a larger one, since the last buses to get moments often gain the most."""
 _MARGIN = 0.75
-"""A strong bound is solved at once when it should leave this share of the allowed gap."""
+"""A strong bound is solved at once when it should leave this fraction of the allowed gap."""
 
 
 class Sharing:

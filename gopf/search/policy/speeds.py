@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gopf.conic.backends.native import Native
 
 PROBE_SHARE = 0.25
-"""What a probe takes on the native backend, as a share of a bound."""
+"""What a probe takes on the native backend, as a fraction of a bound."""
 _NO_LANES, _LONE_PROBE = 2.5, 0.5
 """Probes of a relaxation that takes so many seconds no longer share lanes, and take this share."""
 _NATIVE_SETUP = 0.02
@@ -36,7 +36,7 @@ class Level(NamedTuple):
     relaxation: Relaxation
     seconds: float = 1.0
     probe_share: float = 1.0
-    """What a probe takes, as a share of that."""
+    """What a probe takes, as a fraction of that."""
 
     @property
     def probe_seconds(self) -> float:

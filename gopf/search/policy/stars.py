@@ -13,7 +13,8 @@ from gopf.search.policy.speeds import Level
 Joining = Callable[[Ints], Level]
 
 _BASIC_NEED = 0.1
-"""That of a bus without violation, as a share of the mean: its star still sharpens the probes."""
+"""That of a bus without violation, as a fraction of the mean: its star still sharpens the
+probes."""
 _BASIC_MOMENT_NEED = 0.01
 """The same for moments, which do little where nothing is violated."""
 _COST_WEIGHT = 0.6
@@ -25,7 +26,7 @@ _LARGE_DEGREE_POWER, _BLOCK_POWER, _SMALL_BLOCK = 1.5, 2.5, 6
 that its bus is in. There it costs its degree and that size to these powers; small blocks tie."""
 _LARGEST_DEGREE = 24
 _FADING = 0.7
-"""The share of a bus's need that is left after each new solution."""
+"""The fraction of a bus's need that is left after each new solution."""
 _IN_USE = 2.0
 """The weight of a joined star's duals in its need, so that a star that works is kept."""
 _FIRST_GUESS, _LARGE_FIRST_GUESS = 20, 7
@@ -37,7 +38,7 @@ _MOMENT_SECONDS = 2e-3
 _TRIES = 4
 """How many choices are sized at most, since each needs a chordal extension and an ordering."""
 _AIM, _NEAR_ENOUGH = 0.9, 0.75
-"""A choice that uses this share of its budget is not improved on."""
+"""A choice that uses this fraction of its budget is not improved on."""
 
 
 class Stars:

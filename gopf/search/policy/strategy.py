@@ -33,7 +33,7 @@ class Situation:
     is_alone: bool = False
     """Whether strong bounds have all the time, since too few probes would fit in it."""
     gain: float = 1.0
-    """The share of the gap that the last stronger relaxation closed."""
+    """The fraction of the gap that the last stronger relaxation closed."""
 
 
 class Strategy(Protocol):

@@ -23,7 +23,7 @@ _LOWER, _PLAIN, _TRANSPOSED = ord("L"), ord("N"), ord("T")
 
 
 @kernel
-def eliminate_pivots(factor: Factor, front: int, desk: Scratch, sizes: Vector) -> None:
+def eliminate_pivots(factor: Factor, front: int, scratch: Scratch, sizes: Vector) -> None:
     """`sizes` has, for each row, the sum of the terms that have raised its diagonal."""
     fronts = factor.fronts
     height = fronts.rows.start[front + 1] - fronts.rows.start[front]
@@ -31,31 +31,31 @@ def eliminate_pivots(factor: Factor, front: int, desk: Scratch, sizes: Vector) -
     for start, end, sign in ((0, variables, 1.0), (variables, pivots, -1.0)):
         for first in range(start, end, _PANEL):
             last = min(first + _PANEL, end)
-            _factor_panel(factor, desk, first, last, height, sign, sizes)
-            _update(factor, desk, first, last, last, pivots, height, sign)
-        _update(factor, desk, start, end, pivots, height, height, sign)
+            _factor_panel(factor, scratch, first, last, height, sign, sizes)
+            _update(factor, scratch, first, last, last, pivots, height, sign)
+        _update(factor, scratch, start, end, pivots, height, height, sign)
         rows = fronts.rows.item[fronts.rows.start[front] :]
         for i in range(end, height):
             if fronts.sign[rows[i]] != sign:
                 for p in range(start, end):
                     sizes[i] += (
-                        factor.values[desk.column[p] + i] * factor.values[desk.column[p] + i]
+                        factor.values[scratch.column[p] + i] * factor.values[scratch.column[p] + i]
                     )
 
 
 @kernel
 def _factor_panel(
-    factor: Factor, desk: Scratch, first: int, last: int, height: int, sign: float, sizes: Vector
+    factor: Factor, scratch: Scratch, first: int, last: int, height: int, sign: float, sizes: Vector
 ) -> None:
     """A pivot that rounding has swallowed is replaced by a large one, which freezes its unknown."""
     values, share = factor.values, factor.noise[0] + (0.0 if sign > 0 else _EQUALITY_NOISE)
     for p in range(first, last):
         tile = p - (p - first) % _TILE
         if p == tile:
-            _update_by_tiles(values, desk, first, p, p, min(p + _TILE, last), height, sign)
+            _update_by_tiles(values, scratch, first, p, p, min(p + _TILE, last), height, sign)
         else:
-            _update_column(values, desk, tile, p, p, height, sign)
-        column, noise = values[desk.column[p] + p :], share * sizes[p]
+            _update_column(values, scratch, tile, p, p, height, sign)
+        column, noise = values[scratch.column[p] + p :], share * sizes[p]
         pivot = sign * column[0] + noise
         spare = larger(1e3 * noise + 1e-30, 10.0 * magnitude(pivot))
         inverse = 1.0 / sqrt(if_positive(pivot - 0.5 * noise, pivot, spare))
@@ -68,7 +68,7 @@ def _factor_panel(
 @kernel
 def _update(
     factor: Factor,
-    desk: Scratch,
+    scratch: Scratch,
     first: int,
     last: int,
     start: int,
@@ -79,10 +79,13 @@ def _update(
     """Take `sign l l'` off the columns from `start` to `end`, for the pivots `first` to `last`."""
     values, depth, rows = factor.values, last - first, height - start
     if not factor.dgemm or depth < 2 * _TILE or depth * (end - start) * rows < _BLAS_FROM:
-        _update_by_tiles(values, desk, first, last, start, end, height, sign)
+        _update_by_tiles(values, scratch, first, last, start, end, height, sign)
         return
-    source = values[desk.column[first] + start :], height + PADDING
-    target = values[desk.column[start] + start :], desk.column[start + 1] - desk.column[start]
+    source = values[scratch.column[first] + start :], height + PADDING
+    target = (
+        values[scratch.column[start] + start :],
+        scratch.column[start + 1] - scratch.column[start],
+    )
     if end == height:
         call_fortran(factor.dsyrk, (_LOWER, _PLAIN, rows, depth, -sign, *source, 1.0, *target))
     else:
@@ -93,7 +96,7 @@ def _update(
 @kernel
 def _update_by_tiles(
     values: Vector,
-    desk: Scratch,
+    scratch: Scratch,
     first: int,
     last: int,
     start: int,
@@ -103,19 +106,19 @@ def _update_by_tiles(
 ) -> None:
     if first < last:
         while start + _TILE <= end:
-            _update_four_columns(values, desk, first, last, start, height, sign)
+            _update_four_columns(values, scratch, first, last, start, height, sign)
             start += _TILE
         for j in range(start, end):
-            _update_column(values, desk, first, last, j, height, sign)
+            _update_column(values, scratch, first, last, j, height, sign)
 
 
 @kernel
 def _update_column(
-    values: Vector, desk: Scratch, first: int, last: int, j: int, height: int, sign: float
+    values: Vector, scratch: Scratch, first: int, last: int, j: int, height: int, sign: float
 ) -> None:
-    target = registers(values[desk.column[j] + j :])
+    target = registers(values[scratch.column[j] + j :])
     for p in range(first, last):
-        pivot = values[desk.column[p] + j :]
+        pivot = values[scratch.column[p] + j :]
         source, share = registers(pivot), sign * pivot[0]
         for i in range(register_count(values, height - j)):
             target[i] -= share * source[i]
@@ -123,12 +126,18 @@ def _update_column(
 
 @kernel
 def _update_four_columns(
-    values: Vector, desk: Scratch, first: int, last: int, j: int, height: int, sign: float
+    values: Vector, scratch: Scratch, first: int, last: int, j: int, height: int, sign: float
 ) -> None:
     """Eight sums stay in registers through all pivots. A few land above the diagonal, unread."""
-    pivots, pitch = values[desk.column[first] + j :], height + PADDING
-    a, b = registers(values[desk.column[j] + j :]), registers(values[desk.column[j + 1] + j :])
-    c, d = registers(values[desk.column[j + 2] + j :]), registers(values[desk.column[j + 3] + j :])
+    pivots, pitch = values[scratch.column[first] + j :], height + PADDING
+    a, b = (
+        registers(values[scratch.column[j] + j :]),
+        registers(values[scratch.column[j + 1] + j :]),
+    )
+    c, d = (
+        registers(values[scratch.column[j + 2] + j :]),
+        registers(values[scratch.column[j + 3] + j :]),
+    )
     count, i = register_count(values, height - j), 0
     while i < count:
         k = min(i + 1, count - 1)

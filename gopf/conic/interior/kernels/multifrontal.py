@@ -13,11 +13,11 @@ from gopf.conic.interior.kernels.language import (
 from gopf.conic.interior.records import (
     LANES,
     PADDING,
+    ConeScaling,
     Elements,
     Factor,
     Fronts,
     Lists,
-    Scaling,
     Scratch,
     Vector,
 )
@@ -27,21 +27,26 @@ _GROUP = 4
 
 @entry(1, LANES)
 def factorize(
-    factor: Factor, elements: Elements, scaling: Scaling, desk: Scratch, pieces: Lists, piece: int
+    factor: Factor,
+    elements: Elements,
+    scaling: ConeScaling,
+    scratch: Scratch,
+    pieces: Lists,
+    piece: int,
 ) -> None:
     """The fronts of one piece of the tree. The pieces below it must be done."""
     fronts, values = factor.fronts, factor.values
     for f in range(pieces.start[piece], pieces.start[piece + 1]):
         front = pieces.item[f]
         pivots, height = _shape(fronts, front)
-        _lay_out(fronts, front, desk, values)
-        assemble(elements, scaling, fronts, front, desk, values)
+        _lay_out(fronts, front, scratch, values)
+        assemble(elements, scaling, fronts, front, scratch, values)
         sizes = values[fronts.update[front] + (height - pivots) * (height - pivots + PADDING) :]
         for i in range(height):
-            sizes[i] = values[desk.column[i] + i] * fronts.sign[_rows(fronts, front)[i]]
+            sizes[i] = values[scratch.column[i] + i] * fronts.sign[_rows(fronts, front)[i]]
         for c in range(fronts.children.start[front], fronts.children.start[front + 1]):
-            _add_child(fronts, fronts.children.item[c], desk, values, sizes)
-        eliminate_pivots(factor, front, desk, sizes)
+            _add_child(fronts, fronts.children.item[c], scratch, values, sizes)
+        eliminate_pivots(factor, front, scratch, sizes)
 
 
 @kernel
@@ -56,44 +61,44 @@ def _rows(fronts: Fronts, front: int) -> Vector:
 
 
 @kernel
-def _lay_out(fronts: Fronts, front: int, desk: Scratch, values: Vector) -> None:
+def _lay_out(fronts: Fronts, front: int, scratch: Scratch, values: Vector) -> None:
     (pivots, height), rows = _shape(fronts, front), _rows(fronts, front)
     for j in range(height):
-        desk.local[rows[j]] = j
+        scratch.local[rows[j]] = j
         if j < pivots:
-            desk.column[j] = fronts.panel[front] + j * (height + PADDING)
+            scratch.column[j] = fronts.panel[front] + j * (height + PADDING)
         else:
-            desk.column[j] = (
+            scratch.column[j] = (
                 fronts.update[front] + (j - pivots) * (height - pivots + PADDING) - pivots
             )
-        column = registers(values[desk.column[j] + j :])
+        column = registers(values[scratch.column[j] + j :])
         for i in range(register_count(values, height - j)):
             column[i] = 0.0
         for i in range(1, entries_per_register(values)):
-            values[desk.column[j] + height + i - 1] = 0.0
+            values[scratch.column[j] + height + i - 1] = 0.0
 
 
 @kernel
-def _add_child(fronts: Fronts, child: int, desk: Scratch, values: Vector, sizes: Vector) -> None:
+def _add_child(fronts: Fronts, child: int, scratch: Scratch, values: Vector, sizes: Vector) -> None:
     pivots, height = _shape(fronts, child)
-    count, rows, places = height - pivots, _rows(fronts, child)[pivots:], desk.places
+    count, rows, places = height - pivots, _rows(fronts, child)[pivots:], scratch.places
     update = values[fronts.update[child] :]
     for i in range(count):
-        places[i] = desk.local[rows[i]]
+        places[i] = scratch.local[rows[i]]
         sizes[places[i]] += update[count * (count + PADDING) + pivots + i]
     for j in range(count):
-        source, target = update[j * (count + PADDING) :], values[desk.column[places[j]] :]
+        source, target = update[j * (count + PADDING) :], values[scratch.column[places[j]] :]
         for i in range(j, count):
             target[places[i]] += source[i]
 
 
 @entry(1, LANES)
-def solve(factor: Factor, desk: Scratch, x: Vector) -> None:
+def solve(factor: Factor, scratch: Scratch, x: Vector) -> None:
     """Replace `x` by `inverse(L S L') x`."""
     for front in range(factor.fronts.count):
-        _forward(factor, front, desk.scratch, x)
+        _forward(factor, front, scratch.numbers, x)
     for front in range(factor.fronts.count - 1, -1, -1):
-        _backward(factor, front, desk.scratch, x)
+        _backward(factor, front, scratch.numbers, x)
 
 
 @kernel

@@ -8,7 +8,7 @@ from gopf.conic.interior.kernels.language import (
     magnitude,
     value_at,
 )
-from gopf.conic.interior.records import LANES, Problem, Rows, Vector
+from gopf.conic.interior.records import LANES, Problem, SparseRows, Vector
 
 
 @entry(1, LANES)
@@ -38,7 +38,7 @@ def gap_after(
 
 
 @entry(1, LANES)
-def subtract_product(base: Vector, matrix: Rows, x: Vector, out: Vector) -> None:
+def subtract_product(base: Vector, matrix: SparseRows, x: Vector, out: Vector) -> None:
     """`out = base - matrix x`."""
     for i in range(matrix.count):
         total = base[i]
@@ -48,7 +48,7 @@ def subtract_product(base: Vector, matrix: Rows, x: Vector, out: Vector) -> None
 
 
 @entry(1, LANES)
-def subtract_transposed(out: Vector, matrix: Rows, z: Vector, first: int, end: int) -> None:
+def subtract_transposed(out: Vector, matrix: SparseRows, z: Vector, first: int, end: int) -> None:
     """`out -= matrix' z`, over these rows."""
     for i in range(first, end):
         dual = z[i]
@@ -123,7 +123,7 @@ def measure(
 
 
 @kernel
-def _spread(rows: Rows, residual: Vector) -> Lanes:
+def _spread(rows: SparseRows, residual: Vector) -> Lanes:
     """The most that `residual' x` can be over the variables' ranges."""
     total = 0.0
     for i in range(rows.count):

@@ -1,6 +1,6 @@
 """The small part of MATLAB that case files use. It is interpreted here, never executed."""
 
-from gopf.formats.matpower.language.interpreter import Outcome, interpret
+from gopf.formats.matpower.language.interpreter import ScriptResult, interpret
 from gopf.formats.matpower.language.syntax import LineError
 
-__all__ = ["LineError", "Outcome", "interpret"]
+__all__ = ["LineError", "ScriptResult", "interpret"]

@@ -9,17 +9,17 @@ import numpy as np
 from gopf.formats.matpower.language import functions, operations, subscripts, syntax
 from gopf.formats.matpower.language.operations import (
     Array,
-    Budget,
     BudgetError,
-    Cells,
+    CellArray,
     Characters,
     EvaluationError,
     Value,
+    WorkBudget,
     numeric,
     scalar,
 )
 from gopf.formats.matpower.language.syntax import Expression, FatalError, LineError
-from gopf.formats.matpower.language.variables import Variables, known
+from gopf.formats.matpower.language.variables import Namespace, known
 
 CaseLoader = Callable[[str, bool], dict[str, Any] | None]
 """The struct of the case of a name, or `None` if there is none. The flag is set for `loadcase`,
@@ -28,7 +28,7 @@ and not for a case's function that is called directly."""
 
 class Evaluator:
     def __init__(
-        self, variables: Variables, budget: Budget, load: CaseLoader | None, local: set[str]
+        self, variables: Namespace, budget: WorkBudget, load: CaseLoader | None, local: set[str]
     ) -> None:
         self._variables, self._budget, self._load = variables, budget, load
         self._local_functions = local
@@ -63,7 +63,7 @@ class Evaluator:
                 return operations.make_range(start, step, stop, self._budget)
             case syntax.Matrix(rows):
                 return self._matrix(rows)
-            case syntax.Cell(rows):
+            case syntax.CellLiteral(rows):
                 entries = [self.value(entry) for row in rows for entry in row.entries]
                 return self._cells(entries, (len(rows), len(entries) // max(len(rows), 1)))
             case syntax.Last() if self._ends:
@@ -98,9 +98,9 @@ class Evaluator:
             result = operations.binary(operator, result, numeric(self.value(right)), self._budget)
         return result
 
-    def _cells(self, entries: list[Any], shape: tuple[int, ...]) -> Cells:
+    def _cells(self, entries: list[Any], shape: tuple[int, ...]) -> CellArray:
         self._budget.spend(len(entries))
-        cells = Cells(entries)
+        cells = CellArray(entries)
         cells.shape = shape
         return cells
 

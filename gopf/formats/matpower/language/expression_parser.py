@@ -94,7 +94,9 @@ class ExpressionParser:
             case "[":
                 return syntax.Matrix(self._rows("]"))
             case "{":
-                return syntax.Cell([row for row in self._rows("}") if isinstance(row, syntax.Row)])
+                return syntax.CellLiteral(
+                    [row for row in self._rows("}") if isinstance(row, syntax.Row)]
+                )
         raise self._unexpected("a value")
 
     def _reference(self) -> syntax.Reference:

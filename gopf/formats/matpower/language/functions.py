@@ -9,11 +9,11 @@ import numpy as np
 from gopf.formats.matpower.language import operations
 from gopf.formats.matpower.language.operations import (
     Array,
-    Budget,
     EvaluationError,
     Opaque,
     Sparse,
     Value,
+    WorkBudget,
     numeric,
     scalar,
     shape_of,
@@ -66,7 +66,7 @@ NAMES = {*_FILLS, *_CONSTANTS, *_ELEMENTWISE, *_REDUCTIONS, *_EXTREMES}
 NAMES |= {*_ON_ANY_VALUE.split(), *_ON_NUMBERS.split()}
 
 
-def call(name: str, arguments: list[Value], budget: Budget) -> Value:
+def call(name: str, arguments: list[Value], budget: WorkBudget) -> Value:
     if name in _ON_ANY_VALUE.split():
         result = _inspect(name, arguments, budget)
     else:
@@ -82,7 +82,7 @@ def call(name: str, arguments: list[Value], budget: Budget) -> Value:
     return array if array.dtype == bool else array.astype(float, copy=False)
 
 
-def _inspect(name: str, arguments: list[Any], budget: Budget) -> Any:
+def _inspect(name: str, arguments: list[Any], budget: WorkBudget) -> Any:
     match name, arguments:
         case "size", [value]:
             return shape_of(value)
@@ -115,7 +115,7 @@ def _inspect(name: str, arguments: list[Any], budget: Budget) -> Any:
     return None
 
 
-def _compute(name: str, arguments: list[Array], budget: Budget) -> Any:
+def _compute(name: str, arguments: list[Array], budget: WorkBudget) -> Any:
     match name, arguments:
         case _, [values] if name in _ELEMENTWISE:
             result = _ELEMENTWISE[name](values.astype(float))
@@ -155,7 +155,7 @@ def _laid_like(values: Array, entries: Array) -> Array:
     return entries[None, :] if len(values) == 1 else entries[:, None]
 
 
-def _build(name: str, arguments: list[Array], budget: Budget) -> Any:
+def _build(name: str, arguments: list[Array], budget: WorkBudget) -> Any:
     match name, arguments:
         case _, [] if name in _CONSTANTS:
             return _CONSTANTS[name]
@@ -196,7 +196,7 @@ def _build(name: str, arguments: list[Array], budget: Budget) -> Any:
     return None
 
 
-def _sparse(entries: list[Array], sizes: list[Array], budget: Budget) -> Array | Sparse:
+def _sparse(entries: list[Array], sizes: list[Array], budget: WorkBudget) -> Array | Sparse:
     """A small one is made dense, so that a file can go on to assign to it."""
     try:
         matrix = Sparse.of(shape := _shape(sizes), *entries)

@@ -7,14 +7,14 @@ import numpy as np
 
 from gopf.formats.matpower.language import subscripts, syntax
 from gopf.formats.matpower.language.evaluator import CaseLoader, Evaluator, at_line
-from gopf.formats.matpower.language.operations import Budget, EvaluationError, Unknown, numeric
+from gopf.formats.matpower.language.operations import EvaluationError, Unknown, WorkBudget, numeric
 from gopf.formats.matpower.language.parser import parse
 from gopf.formats.matpower.language.syntax import Expression, FatalError, LineError, Path, Statement
-from gopf.formats.matpower.language.variables import UnknownError, Variables
+from gopf.formats.matpower.language.variables import Namespace, UnknownError
 from gopf.tables.columns import INDEX_FUNCTIONS
 
 
-class Outcome(NamedTuple):
+class ScriptResult(NamedTuple):
     """The variables after the last statement, and the names of those that the function returns.
 
     `row_lines` has the line of each row, for the tables that were written out row by row.
@@ -30,25 +30,27 @@ def interpret(
     *,
     defers_errors: bool = False,
     load: CaseLoader | None = None,
-    budget: Budget | None = None,
-) -> Outcome:
+    budget: WorkBudget | None = None,
+) -> ScriptResult:
     """With `defers_errors`, what a failing statement would change becomes `Unknown`.
 
     So does all that is computed from it, and the caller sees whether anything it needs is left.
     """
     program = parse(text)
-    interpreter = _Interpreter(defers_errors, load, budget or Budget(), program.local_functions)
+    interpreter = _Interpreter(defers_errors, load, budget or WorkBudget(), program.local_functions)
     with np.errstate(all="ignore"):
         interpreter.run(program.statements)
-    return Outcome(program.outputs, interpreter.variables.values, interpreter.variables.row_lines)
+    return ScriptResult(
+        program.outputs, interpreter.variables.values, interpreter.variables.row_lines
+    )
 
 
 class _Interpreter:
     def __init__(
-        self, defers_errors: bool, load: CaseLoader | None, budget: Budget, local: set[str]
+        self, defers_errors: bool, load: CaseLoader | None, budget: WorkBudget, local: set[str]
     ) -> None:
         self._defers_errors, self._budget = defers_errors, budget
-        self.variables = Variables(budget)
+        self.variables = Namespace(budget)
         self._evaluator = Evaluator(self.variables, budget, load, local)
         self._loops_outside = budget.loops
 

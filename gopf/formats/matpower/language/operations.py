@@ -37,7 +37,7 @@ class Sparse(Opaque):
         return Sparse(shape, entries)
 
 
-class Cells(list[Any]):
+class CellArray(list[Any]):
     """A cell array: a flat list of its entries, which remembers its shape if it was written out."""
 
     shape: tuple[int, ...]
@@ -78,7 +78,7 @@ class BudgetError(EvaluationError):
     """Becomes a `FatalError`."""
 
 
-class Budget:
+class WorkBudget:
     """Counts work before it is done, so that a short file cannot fill the memory or hang."""
 
     def __init__(self) -> None:
@@ -141,7 +141,7 @@ def truth(values: Array) -> Array:
     return values != 0
 
 
-def unary(operator: str, operand: Array, budget: Budget) -> Array:
+def unary(operator: str, operand: Array, budget: WorkBudget) -> Array:
     budget.spend(operand.size)
     if operator == "'":
         return operand.T
@@ -150,7 +150,7 @@ def unary(operator: str, operand: Array, budget: Budget) -> Array:
     return operand * (-1.0 if operator == "-" else 1.0)
 
 
-def binary(operator: str, left: Array, right: Array, budget: Budget) -> Array:
+def binary(operator: str, left: Array, right: Array, budget: WorkBudget) -> Array:
     if operator == "*" and left.size != 1 and right.size != 1:
         return _product(left, right, budget)
     if not _acts_by_entry(operator, left.size == 1, right.size == 1):
@@ -168,7 +168,7 @@ def binary(operator: str, left: Array, right: Array, budget: Budget) -> Array:
     return result
 
 
-def _product(left: Array, right: Array, budget: Budget) -> Array:
+def _product(left: Array, right: Array, budget: WorkBudget) -> Array:
     if left.shape[1] != len(right):
         sizes = f"{describe(left.shape)} and {describe(right.shape)}"
         raise EvaluationError(f"the sizes around '*' do not fit a matrix product: {sizes}")
@@ -189,7 +189,7 @@ def require_real(name: str, result: Array, was_nan: Array) -> None:
         raise EvaluationError(f"the result of '{name}' is not a real number")
 
 
-def make_range(start: float, step: float, stop: float, budget: Budget) -> Array:
+def make_range(start: float, step: float, stop: float, budget: WorkBudget) -> Array:
     # MATLAB builds fractional ranges with rounding rules of its own.
     if not all(part.is_integer() for part in (start, step, stop)):
         raise EvaluationError("a range needs whole numbers")
@@ -198,7 +198,7 @@ def make_range(start: float, step: float, stop: float, budget: Budget) -> Array:
     return start + step * np.arange(int(count), dtype=float)[None, :]
 
 
-def join(parts: list[Array], axis: int, budget: Budget) -> Array:
+def join(parts: list[Array], axis: int, budget: WorkBudget) -> Array:
     """`[a; b]` for axis 0, and `[a, b]` for axis 1."""
     if not (filled := [part for part in parts if part.size]):
         return np.zeros((0, 0))
@@ -209,13 +209,13 @@ def join(parts: list[Array], axis: int, budget: Budget) -> Array:
     return np.concatenate(filled, axis)
 
 
-def is_cell_vector(value: Value) -> TypeGuard[Cells]:
+def is_cell_vector(value: Value) -> TypeGuard[CellArray]:
     """Only then is the order of its flat list that of MATLAB's subscripts."""
-    return isinstance(value, Cells) and value.shape in ((1, len(value)), (len(value), 1))
+    return isinstance(value, CellArray) and value.shape in ((1, len(value)), (len(value), 1))
 
 
 def shape_of(value: Value) -> tuple[int, ...]:
-    if isinstance(value, np.ndarray | Opaque | Cells | Characters):
+    if isinstance(value, np.ndarray | Opaque | CellArray | Characters):
         return value.shape
     if isinstance(value, dict):
         return 1, 1

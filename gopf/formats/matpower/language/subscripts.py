@@ -3,7 +3,7 @@
 import numpy as np
 
 from gopf.arrays import Ints
-from gopf.formats.matpower.language.operations import Array, Budget, EvaluationError, describe
+from gopf.formats.matpower.language.operations import Array, EvaluationError, WorkBudget, describe
 
 Subscripts = list[Array | None]
 
@@ -15,7 +15,7 @@ def extents(array: Array, count: int) -> tuple[int, ...]:
     return (array.size,) if count == 1 else array.shape
 
 
-def read(array: Array, subscripts: Subscripts, budget: Budget) -> Array:
+def read(array: Array, subscripts: Subscripts, budget: WorkBudget) -> Array:
     part = array[_locate(array, subscripts, budget)]
     if len(subscripts) == 2:
         return part
@@ -28,7 +28,7 @@ def read(array: Array, subscripts: Subscripts, budget: Budget) -> Array:
     return part[None, :] if is_row else part[:, None]
 
 
-def assign(array: Array, subscripts: Subscripts, values: Array, budget: Budget) -> Array:
+def assign(array: Array, subscripts: Subscripts, values: Array, budget: WorkBudget) -> Array:
     """In place unless the array must grow, so that changing one entry copies no large table."""
     array = _grown(array, subscripts, values, budget)
     place = _locate(array, subscripts, budget)
@@ -44,7 +44,7 @@ def assign(array: Array, subscripts: Subscripts, values: Array, budget: Budget) 
     return array
 
 
-def delete(array: Array, subscripts: Subscripts, budget: Budget) -> tuple[Array, Ints]:
+def delete(array: Array, subscripts: Subscripts, budget: WorkBudget) -> tuple[Array, Ints]:
     """`array(subscripts) = []`. Also which of its rows remain."""
     budget.spend(array.size)
     rows, sizes = np.arange(len(array)), extents(array, len(subscripts))
@@ -66,7 +66,7 @@ def _is_all(positions: Ints, extent: int) -> bool:
     return np.array_equal(positions, np.arange(extent))
 
 
-def _grown(array: Array, subscripts: Subscripts, values: Array, budget: Budget) -> Array:
+def _grown(array: Array, subscripts: Subscripts, values: Array, budget: WorkBudget) -> Array:
     """Filled with zeros up to the largest subscripts."""
     sizes = extents(array, len(subscripts))
     wanted = [max(size, _largest(part)) for size, part in zip(sizes, subscripts, strict=True)]
@@ -96,7 +96,7 @@ def _largest(subscript: Array | None) -> int:
     return int(largest) if np.isfinite(largest := subscript.max()) else 0
 
 
-def _locate(array: Array, subscripts: Subscripts, budget: Budget) -> tuple[Ints, Ints]:
+def _locate(array: Array, subscripts: Subscripts, budget: WorkBudget) -> tuple[Ints, Ints]:
     positions = [
         _positions(subscript, extent, budget)
         for subscript, extent in zip(subscripts, extents(array, len(subscripts)), strict=True)
@@ -108,7 +108,7 @@ def _locate(array: Array, subscripts: Subscripts, budget: Budget) -> tuple[Ints,
     return rows, columns
 
 
-def _positions(subscript: Array | None, extent: int, budget: Budget) -> Ints:
+def _positions(subscript: Array | None, extent: int, budget: WorkBudget) -> Ints:
     budget.spend(extent if subscript is None else subscript.size)
     if subscript is None:
         return np.arange(extent)

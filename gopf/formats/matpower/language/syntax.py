@@ -82,7 +82,7 @@ class Matrix(NamedTuple):
     rows: list[Row | PlainRows]
 
 
-class Cell(NamedTuple):
+class CellLiteral(NamedTuple):
     rows: list[Row]
 
 
@@ -107,7 +107,7 @@ Expression = (
     | Chain
     | Range
     | Matrix
-    | Cell
+    | CellLiteral
 )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gopf.formats.matpower import limits
-from gopf.formats.matpower.language.operations import Budget, EvaluationError, Unknown, Value
+from gopf.formats.matpower.language.operations import EvaluationError, Unknown, Value, WorkBudget
 from gopf.formats.matpower.language.syntax import LineError, Path
 
 
@@ -17,8 +17,8 @@ class UnknownError(LineError):
         self.unknown = unknown
 
 
-class Variables:
-    def __init__(self, budget: Budget) -> None:
+class Namespace:
+    def __init__(self, budget: WorkBudget) -> None:
         self.values: dict[str, Any] = {}
         self.row_lines: dict[Path, list[int]] = {}
         self._budget = budget

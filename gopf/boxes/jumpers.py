@@ -1,4 +1,4 @@
-"""Across a closed switch, the two voltages are all but equal."""
+"""Across a jumper, the two voltages are all but equal."""
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -16,7 +16,7 @@ from gopf.network.scaling import Scaling
 
 _LONGEST_CHAIN = 50
 _MOST_IN_LOOPS = 200
-"""Buses at switches, between all of which the shortest paths are found."""
+"""Buses at jumpers, between all of which the shortest paths are found."""
 
 
 def largest_differences(network: Network, box: Box, branch: Ints) -> Floats:
@@ -33,7 +33,7 @@ def largest_differences(network: Network, box: Box, branch: Ints) -> Floats:
 
 
 def differences_by_currents(network: Network, box: Box, scaling: Scaling) -> Floats:
-    """A limit on that share and on the angle, from the currents that the box lets reach a switch.
+    """A limit on that share and on the angle, from the currents that the box lets reach a jumper.
 
     Unlike an interval of the box, it can be far narrower than a solver's tolerance. It is at least
     2 where nothing is known.
@@ -43,16 +43,16 @@ def differences_by_currents(network: Network, box: Box, scaling: Scaling) -> Flo
     with np.errstate(all="ignore"):
         across = most * largest_differences(exact, box.enclosed(), np.arange(len(branches)))
         currents = ceiling(across / np.abs(branches.r + 1j * branches.x))
-        across = voltages_across(exact, box, scaling.switches(network), currents, scaling.edition)
+        across = voltages_across(exact, box, scaling.jumpers(network), currents, scaling.edition)
         share = ceiling(1.01 * enclosed(across) / least)
     # Up to here, the arcsine is within that hundredth of its argument.
     return np.where(share < 0.1, share, 4.0)
 
 
 def voltages_across(
-    network: EnclosedNetwork, box: Box, is_switch: Mask, currents: Floats | None, edition: int
+    network: EnclosedNetwork, box: Box, is_jumper: Mask, currents: Floats | None, edition: int
 ) -> Floats:
-    """A limit on the voltage across each switch's impedance; infinite for other branches."""
+    """A limit on the voltage across each jumper's impedance; infinite for other branches."""
     branches, is_transformer = network.branches, network.plain.branches.is_transformer
     limits = np.full(len(branches), np.inf) if currents is None else currents
     known = np.full(len(branches), np.inf)
@@ -61,19 +61,19 @@ def voltages_across(
             [limits, _rated_currents(network, box), _by_reactive_losses(network, box)]
         )
         known = np.where(network.plain.branches.is_simple, limits, np.inf)
-        sent = _largest_currents(network, box.enclosed(), is_switch, known)
-        limits = np.fmin(limits, _currents_of_pairs(network, is_switch, sent, limits))
-    elif (is_switch & is_transformer).any():
-        sent = _largest_currents(network, box.enclosed(), is_switch, known)
-        limits = _currents_along_chains(network, is_switch, sent, limits)
+        sent = _largest_currents(network, box.enclosed(), is_jumper, known)
+        limits = np.fmin(limits, _currents_of_pairs(network, is_jumper, sent, limits))
+    elif (is_jumper & is_transformer).any():
+        sent = _largest_currents(network, box.enclosed(), is_jumper, known)
+        limits = _currents_along_chains(network, is_jumper, sent, limits)
     across = ceiling(np.abs(branches.r + 1j * branches.x) * enclosed(limits))
-    across = np.fmin(across, _across_in_groups(network, box, is_switch & ~is_transformer, known))
-    across = np.where(is_switch, across, np.inf)
+    across = np.fmin(across, _across_in_groups(network, box, is_jumper & ~is_transformer, known))
+    across = np.where(is_jumper, across, np.inf)
     return _along_paths(network.plain, across) if edition > 1 else across
 
 
 def _along_paths(network: Network, across: Floats) -> Floats:
-    """Without ratios, two voltages differ by no more than the sum along any path of switches."""
+    """Without ratios, two voltages differ by no more than the sum along any path of jumpers."""
     branches = network.branches
     which = np.flatnonzero(np.isfinite(across) & ~branches.is_transformer)
     ends = np.append(branches.bus_fr[which], branches.bus_to[which])
@@ -114,37 +114,37 @@ def _rated_currents(network: EnclosedNetwork, box: Box) -> Floats:
 
 
 def _currents_of_pairs(
-    network: EnclosedNetwork, is_switch: Mask, sent: Floats, limits: Floats
+    network: EnclosedNetwork, is_jumper: Mask, sent: Floats, limits: Floats
 ) -> Floats:
-    """Parallel switches with `r, x >= 0` count as one, since none carries more than their sum."""
+    """Parallel jumpers with `r, x >= 0` count as one, since none carries more than their sum."""
     branches, pair = network.plain.branches, network.plain.pairs.of_branch
-    opposes = np.bincount(pair, is_switch & ((branches.r < 0) | (branches.x < 0)))[pair] > 0
-    which = np.flatnonzero(is_switch & ~opposes)
+    opposes = np.bincount(pair, is_jumper & ((branches.r < 0) | (branches.x < 0)))[pair] > 0
+    which = np.flatnonzero(is_jumper & ~opposes)
     _, first, place = np.unique(pair[which], return_index=True, return_inverse=True)
     leader = np.arange(len(branches))
     leader[which] = which[first][place]
     together = ceiling(np.bincount(leader, enclosed(limits), len(leader)))
-    leads = is_switch & (leader == np.arange(len(leader)))
+    leads = is_jumper & (leader == np.arange(len(leader)))
     return _currents_along_chains(network, leads, sent, together)[leader]
 
 
 def _currents_along_chains(
-    network: EnclosedNetwork, is_switch: Mask, sent: Floats, limits: Floats
+    network: EnclosedNetwork, is_jumper: Mask, sent: Floats, limits: Floats
 ) -> Floats:
-    """A switch carries no more than one of its buses and the other switches there can send."""
+    """A jumper carries no more than one of its buses and the other jumpers there can send."""
     branches = network.plain.branches
-    bus = np.append(branches.bus_fr[is_switch], branches.bus_to[is_switch])
-    ratio = enclosed(np.append(branches.tap[is_switch], np.ones(is_switch.sum())))
+    bus = np.append(branches.bus_fr[is_jumper], branches.bus_to[is_jumper])
+    ratio = enclosed(np.append(branches.tap[is_jumper], np.ones(is_jumper.sum())))
     own, series = enclosed(sent[bus]), limits.copy()
-    for _ in range(min(int(is_switch.sum()), _LONGEST_CHAIN)):
-        others = sum_of_others(bus, ceiling(enclosed(np.tile(series[is_switch], 2)) / ratio))
+    for _ in range(min(int(is_jumper.sum()), _LONGEST_CHAIN)):
+        others = sum_of_others(bus, ceiling(enclosed(np.tile(series[is_jumper], 2)) / ratio))
         at_ends = ceiling((own + enclosed(others)) * ratio).reshape(2, -1)
-        series[is_switch] = np.fmin.reduce([series[is_switch], *at_ends])
+        series[is_jumper] = np.fmin.reduce([series[is_jumper], *at_ends])
     return series
 
 
-def _across_in_groups(network: EnclosedNetwork, box: Box, is_switch: Mask, known: Floats) -> Floats:
-    """`|V_fr - V_to|` of switches without a ratio, even in a loop.
+def _across_in_groups(network: EnclosedNetwork, box: Box, is_jumper: Mask, known: Floats) -> Floats:
+    """`|V_fr - V_to|` of jumpers without a ratio, even in a loop.
 
     Let currents `J_i` enter a connected group whose impedances have `r, x >= 0`, and let
     `E = sum |z| |I|^2` and `Z = sum |z|`. By Cauchy and Schwarz no two voltages differ by more than
@@ -152,15 +152,15 @@ def _across_in_groups(network: EnclosedNetwork, box: Box, is_switch: Mask, known
     So they differ by at most `sqrt(2) Z` times the sum of all `|J_i|` but the largest.
     """
     branches, count = network.plain.branches, len(network.buses)
-    is_switch = is_switch & (branches.r >= 0) & (branches.x >= 0)
-    group = components(count, branches.bus_fr[is_switch], branches.bus_to[is_switch])
-    current = _largest_currents(network, box.enclosed(), is_switch, known)
+    is_jumper = is_jumper & (branches.r >= 0) & (branches.x >= 0)
+    group = components(count, branches.bus_fr[is_jumper], branches.bus_to[is_jumper])
+    current = _largest_currents(network, box.enclosed(), is_jumper, known)
     order = np.lexsort((-current, group))
     current[order[np.unique(group[order], return_index=True)[1]]] = 0.0
     impedance, owner = np.abs(network.branches.r + 1j * network.branches.x), group[branches.bus_fr]
-    total = np.bincount(owner[is_switch], impedance[is_switch], count)
+    total = np.bincount(owner[is_jumper], impedance[is_jumper], count)
     across = ceiling(1.5 * total * np.bincount(group, enclosed(current), count))
-    return np.where(is_switch, across[owner], np.inf)
+    return np.where(is_jumper, across[owner], np.inf)
 
 
 def narrowed_across(network: EnclosedNetwork, box: Box, across: Floats) -> Box:
@@ -186,8 +186,8 @@ def drop_behind(drop: Floats, tap: Floats, power: int = 1) -> Floats:
     return np.where(nominal(tap) == 1, drop, (drop - own) / (1 - drop * own))
 
 
-def _largest_currents(network: EnclosedNetwork, box: Box, is_switch: Mask, known: Floats) -> Floats:
-    """A limit on the current that each bus can send into the series impedances of its switches.
+def _largest_currents(network: EnclosedNetwork, box: Box, is_jumper: Mask, known: Floats) -> Floats:
+    """A limit on the current that each bus can send into the series impedances of its jumpers.
 
     `known` limits the series currents of the other branches.
     """
@@ -207,5 +207,5 @@ def _largest_currents(network: EnclosedNetwork, box: Box, is_switch: Mask, known
         charging = np.abs(branches.charging) * vm.upper[near] / np.minimum(branches.tap, 1.0) ** 2
         by_series = ceiling(enclosed(known) / np.minimum(branches.tap, 1.0) + charging)
         flow = enclosed(np.minimum(flow, by_series))
-        total = total + np.bincount(near, np.where(is_switch, charging, flow), count)
+        total = total + np.bincount(near, np.where(is_jumper, charging, flow), count)
     return ceiling(total)

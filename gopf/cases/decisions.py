@@ -18,22 +18,22 @@ _ROUNDING = 1e-9
 
 
 def settings_at(case: Case, point: OperatingPoint) -> list[Floats]:
-    """The values of each of `case.settings`."""
+    """The values of each of `case.decisions`."""
     found: list[Floats] = []
-    for settings in case.settings:
-        nearest = settings.ranges.nearest(values := settings.at(case.network, point))
-        is_near = np.abs(nearest - values) * settings.weight <= _ROUNDING
+    for decisions in case.decisions:
+        nearest = decisions.ranges.nearest(values := decisions.at(case.network, point))
+        is_near = np.abs(nearest - values) * decisions.weight <= _ROUNDING
         found.append(np.where(is_near, nearest, values) + 0.0)
     return found
 
 
 def settled(case: Case, point: OperatingPoint) -> tuple[Case, OperatingPoint]:
     """The case without controls, as this point sets them, and the point in that case."""
-    if not case.settings and not case.devices:
+    if not case.decisions and not case.devices:
         return case, point
     arrays = _arrays(case.tables)
-    for settings, values in zip(case.settings, settings_at(case, point), strict=True):
-        settings.settle(arrays, values)
+    for decisions, values in zip(case.decisions, settings_at(case, point), strict=True):
+        decisions.settle(arrays, values)
     fixed = build_case(case.name, case.tables.with_arrays(arrays), case.options.without_controls())
     is_bus, is_unit = _own_elements(case.network)
     prices = (None if price is None else price[is_bus] for price in (point.price_p, point.price_q))
@@ -50,15 +50,15 @@ def settings_in(case: Case, solved: Tables | None = None) -> tuple[list[Floats],
     """The settings that a solved case holds, whose rows are in the order of this case's, and the
     case's own arrays with those written in. By default the case stands for the solved one."""
     arrays, theirs, found = _arrays(case.tables), _arrays(solved or case.tables), []
-    for settings in case.settings:
-        found.append(settings.read(arrays, theirs))
-        settings.settle(arrays, found[-1])
+    for decisions in case.decisions:
+        found.append(decisions.read(arrays, theirs))
+        decisions.settle(arrays, found[-1])
     return found, arrays
 
 
 def completed(case: Case, point: OperatingPoint, values: Sequence[Floats]) -> OperatingPoint:
     """The whole point, from its part at the case's own buses and generators, and the settings."""
-    if not case.settings:
+    if not case.decisions:
         return point
     network = case.network
     is_bus, is_unit = _own_elements(network)
@@ -74,8 +74,8 @@ def completed(case: Case, point: OperatingPoint, values: Sequence[Floats]) -> Op
         outputs = padded(known.outputs, np.tile(is_unit, 2))
         known = replace(known, vm=padded(known.vm, is_bus), outputs=outputs)
     whole = OperatingPoint(*parts, padded(point.qg, is_unit), *prices, multipliers=known)
-    for settings, its_values in zip(case.settings, values, strict=True):
-        settings.place(network, whole, its_values)
+    for decisions, its_values in zip(case.decisions, values, strict=True):
+        decisions.place(network, whole, its_values)
     return passed_through(network, whole)
 
 

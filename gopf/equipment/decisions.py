@@ -44,7 +44,7 @@ class Ranges(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Settings(ABC):
+class Decisions(ABC):
     """One number for each of some `rows` of a `table`, counted from 0. A result has it as `key`.
 
     An error in one of them drives about `weight` times as much power, in per unit.
@@ -74,7 +74,7 @@ class Settings(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Injection(Settings):
+class Injection(Decisions):
     """The active or the reactive power of some injections, in MW or MVAr."""
 
     quantity: Quantity

@@ -1,4 +1,4 @@
-"""The rows round loops of switches hold at true points, even where their cross terms matter."""
+"""The rows round loops of jumpers hold at true points, even where their cross terms matter."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from gopf.network import OperatingPoint
 from gopf.network.check import power_surplus
 from gopf.network.scaling import EDITION, Scaling
 from gopf.relaxations import Model
-from gopf.relaxations.families.loops import switch_loops
+from gopf.relaxations.families.loops import jumper_loops
 
 SWITCHES = (0, 1), (2, 1), (2, 3), (3, 0), (1, 3), (4, 3), (5, 4)
 LINES = (0, 2), (4, 1), (6, 2), (4, 5)
@@ -43,13 +43,13 @@ def test_true_points_satisfy_them_and_nearly_meet_them():
     rng, least = np.random.default_rng(0), {}
     for network, point, box in (planted(rng) for _ in range(60)):
         model = Model(network, box, Scaling(1.0, 10.0, edition=EDITION))
-        switch_loops(model)
-        program, switches, branches = model.build(model.cost), model.switches, network.branches
+        jumper_loops(model)
+        program, jumpers, branches = model.build(model.cost), model.jumpers, network.branches
         voltage, ratio = point.vm * np.exp(1j * point.va), np.exp(1j * branches.shift)
-        near = (voltage[branches.bus_fr] / (branches.tap * ratio))[switches.branch]
-        across = near - voltage[branches.bus_to[switches.branch]]
-        assert (np.abs(across) <= switches.highest_vm * switches.spread).all()
-        share = near * across.conj() / np.abs(switches.through.weights).max(axis=1)
+        near = (voltage[branches.bus_fr] / (branches.tap * ratio))[jumpers.branch]
+        across = near - voltage[branches.bus_to[jumpers.branch]]
+        assert (np.abs(across) <= jumpers.highest_vm * jumpers.spread).all()
+        share = near * across.conj() / np.abs(jumpers.through.weights).max(axis=1)
         x = np.zeros(len(program.c))
         for name, values in zip(
             ("w", "switch_real", "switch_imag"), (point.vm**2, share.real, share.imag), strict=True

@@ -1,32 +1,28 @@
-"""The flow through a closed switch, as a variable of its own.
+"""The flow through a jumper, as a variable of its own.
 
 Written with voltage products, it would be a huge admittance times a difference that no solver can
 resolve.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gopf.arrays import Floats, Ints
-from gopf.boxes.switches import differences_by_currents, largest_differences
+from gopf.boxes.jumpers import differences_by_currents, largest_differences
 from gopf.conic import Affine
 from gopf.enclosures import chosen, nominal, padded
-
-if TYPE_CHECKING:
-    from gopf.relaxations.model import Model
+from gopf.relaxations.products import Products
 
 _LEAST_UNIT = 1e-15
 _ROUNDING = 1e-14
 """Radians by which a plain angle may be off."""
 
 
-class Switches(NamedTuple):
-    """`flow` enters the switches among the model's `ends`. The rest has one entry for each pair:
+class Jumpers(NamedTuple):
+    """`flow` enters the jumpers among the model's `ends`. The rest has one entry for each pair:
     its first `branch`, that one's `u` and `s`, the larger of `|U|` and `|V_to|` in the box, and the
-    `spread` that limits `|D|` as a share of that, and the angle between the two."""
+    `spread` that limits `|D|` as a fraction of that, and the angle between the two."""
 
     flow: Affine
     branch: Ints
@@ -36,15 +32,15 @@ class Switches(NamedTuple):
     spread: Floats
 
 
-def switch_flows(model: Model) -> Switches:
+def jumper_flows(model: Products) -> Jumpers:
     """The branch flow model, on any box.
 
     With `U = V_fr / ratio`, `u = |U|^2` and `D = U - V_to`, the variables are `s = U conj(D)` and
     `l = |D|^2`, in units of the largest `|D|` in the box. Then `W / ratio = u - s`,
     `w_to = u - 2 Re(s) + l` and `|s|^2 <= u l` (Baran and Wu 1989; Farivar and Low 2013).
-    Parallel switches share the variables of the first.
+    Parallel jumpers share the variables of the first.
     """
-    network, ends = model.network, np.flatnonzero(model.is_switch)
+    network, ends = model.network, np.flatnonzero(model.is_jumper)
     branches, branch = network.branches, ends % len(network.branches)
     _, first, place = np.unique(network.pairs.of_branch[branch], True, True)
     first = branch[first]
@@ -77,10 +73,10 @@ def switch_flows(model: Model) -> Switches:
     across = Affine.concatenate([through, loss - through])[side]
     charging = 0.5j * branches.charging[branch] * Affine.concatenate([u, model.w[to]])[side]
     flow = across / (branches.r - 1j * branches.x)[branch] - charging
-    return Switches(flow, first, u, through, vm, spread)
+    return Jumpers(flow, first, u, through, vm, spread)
 
 
-def _hold_references(model: Model, branch: Ints, product: Affine, unit: Floats) -> None:
+def _hold_references(model: Products, branch: Ints, product: Affine, unit: Floats) -> None:
     """`Im(product exp(-j angle)) = 0` between two references, whose `angle` the case fixes."""
     buses, branches = model.network.buses, model.network.branches
     fr, to = branches.bus_fr[branch], branches.bus_to[branch]

@@ -16,7 +16,7 @@ from gopf.local.variables import Variables
 from gopf.network import Branches
 
 
-class Switches:
+class JumperEnds:
     """As `Ends`, the from ends and then the to ends, by `(vm_fr, vm_to, a, b)`; and Ohm's law."""
 
     def __init__(self, branches: Branches, which: Mask, at: Variables) -> None:
