@@ -73,6 +73,12 @@ class Settings:
         1,
         "The weight of the child that promises more, against the other, in a split's worth",
     )
+    violation_weight: float = _setting(
+        1, 0, _HUGE, "Without tightening: the weight of violations against sensitivities in a split"
+    )
+    towards_middle: float = _setting(
+        0.25, 0, 1, "Without tightening: how far a split lies from the relaxed value to the middle"
+    )
     least_rise: float = _setting(
         0.05, 0, _HUGE,
         "The fraction of the gap from which a sensitivity decides the split; below, the violation",

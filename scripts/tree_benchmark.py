@@ -20,20 +20,24 @@ from released import HERE, RELEASED, inside, prepare, unpack_released
 import gopf
 
 RATE_CASES = "case3_lmbd__api", "case5_pjm", "case14_ieee__sad", "case30_ieee"
-RATE_SECONDS, OPEN_NODES = 8, 20_000
+RATE_SECONDS, OPEN_NODES = 6, 20_000
 LRQC = "--relaxation", "lrqc", "--workers", "1", "--json", "--quiet"
 
 
 def rate(folder: Path) -> str:
-    """The gap is zero, so that no tree ends before its time."""
+    """Over the tree alone: the time of a run of one node is taken off."""
     trees, rows = (unpack_released(folder), HERE.parent), []
     for tree in trees:
         prepare(tree)
     for case in RATE_CASES:
-        command = [*GOPF, "solve", f"pglib:{case}", *LRQC, "--obbt", "off", "--gap", "0"]
+        command = [*GOPF, "solve", f"pglib:{case}", *LRQC, "--obbt", "off"]
         command += "--time-limit", str(RATE_SECONDS)
         old, new = (measured(command, **inside(tree)) for tree in trees)
-        before, now = (run["nodes"] / run["seconds"] for run in (old, new))
+        roots = (measured([*command, "--node-limit", "1"], **inside(tree)) for tree in trees)
+        before, now = (
+            (run["nodes"] - 1) / (run["seconds"] - root["seconds"])
+            for run, root in zip((old, new), roots, strict=True)
+        )
         in_solver = new["statistics"]["conic_solver_seconds"] / new["seconds"]
         gaps = (f"{100 * run['gap']:.2g}" for run in (old, new))
         rows.append(

@@ -53,7 +53,11 @@ class Context:
             self.network, options.seed, self.tree.incumbent is not None, self.settings
         )
         rule = options.branching
-        self.branching = BRANCHINGS[rule](self.settings) if isinstance(rule, str) else rule
+        self.branching = (
+            BRANCHINGS[rule](self.settings, options.obbt != "off")
+            if isinstance(rule, str)
+            else rule
+        )
         self.tightening = options.tightening or CulpritsFirst(self.settings)
         self.saving = self.settings.joint_saving if space.bounds_together else 1.0
         self.gains = Gains(self.settings, self.saving)

@@ -41,5 +41,7 @@ def pooled_bound(program: ConicProgram, backend: Backend, scale: Scale) -> Outco
     outcome = Outcome()
     outcome.count(answer := backend.solve(small, Attempt(1 / scale.price), lambda: False))
     if answer is not None:
-        outcome.take(program, answer._replace(x=np.full(1, np.nan), dual=rows.T @ answer.dual))
+        outcome.take(
+            program, answer._replace(x=np.full(len(program.c), np.nan), dual=rows.T @ answer.dual)
+        )
     return outcome

@@ -32,14 +32,20 @@ def node(violated, sensitive, gap=1.0, share=0.5):
 
 @pytest.mark.parametrize(("weight", "best"), [(0.0, 2), (0.5, 1)])
 def test_branching_weighs_both_children(weight, best):
-    rule = MostSensitive(Settings(stronger_child=weight))
+    rule = MostSensitive(Settings(stronger_child=weight, violation_weight=0, towards_middle=0))
     chosen = rule.choose(node({0: 9}, {1: (5, 0.01), 2: (0.3, 0.2)}, share=0.3))
     assert chosen == (best, pytest.approx(BOX.lower[best] + 0.3 * BOX.width[best]))
 
 
 def test_branching_leaves_each_child_some_room():
-    chosen = MostSensitive().choose(node({0: 9}, {2: (1, 1)}, share=1.0))
+    chosen = MostSensitive().choose(node({2: 9}, {2: (1, 1)}, share=1.0))
     assert BOX.lower[2] < chosen.at < BOX.upper[2] - 0.1 * BOX.width[2]
+
+
+def test_the_violation_settles_a_near_tie_of_promises():
+    assert (
+        MostSensitive().choose(node({1: 1, 2: 9}, {1: (0.6, 0.6), 2: (0.5, 0.5)})).coordinate == 2
+    )
 
 
 def test_the_violation_decides_where_the_duals_promise_little():

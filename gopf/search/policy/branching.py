@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -53,34 +54,35 @@ class PseudoCost:
 
 
 class MostSensitive:
-    """The coordinate whose children promise the largest rise, split at its relaxed value.
+    """The coordinate whose children promise the largest rise, split near its relaxed value.
 
-    Where that rise is small beside the gap, the duals miss what holds the bound
-    back, and the violation decides.
+    The duals see only what holds the bound back now. Probes narrow the other violated intervals;
+    in a search that never `tightens`, splits must do that, so the violation counts too. Where all
+    that the duals promise is small beside the gap, it decides alone.
     """
 
-    def __init__(self, settings: Settings = DEFAULTS) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings = DEFAULTS, tightens: bool = False) -> None:
+        with_probes = replace(settings, violation_weight=0.0, towards_middle=0.0)
+        self._settings = with_probes if tightens else settings
 
     def choose(self, node: Node, /) -> Branch | None:
-        if node.sensitivity is not None:
-            weight = self._settings.stronger_child
-            rise = (1 - weight) * node.sensitivity.min(axis=0) + weight * node.sensitivity.max(
-                axis=0
-            )
-            coordinate = int(np.argmax(rise))
-            if rise[coordinate] > self._settings.least_rise * min(
-                node.gap, node.violation.sum() * self._settings.hidden_cost
-            ):
-                lower, upper = node.box.lower[coordinate], node.box.upper[coordinate]
-                margin = self._settings.split_margin * (upper - lower)
-                at = np.clip(node.values[coordinate], lower + margin, upper - margin)
-                return Branch(coordinate, float(at))
-        return MostViolated().choose(node)
+        settings, hidden = self._settings, node.violation.sum()
+        if node.sensitivity is None:
+            return MostViolated().choose(node)
+        weaker, stronger = node.sensitivity.min(axis=0), node.sensitivity.max(axis=0)
+        rise = weaker + settings.stronger_child * (stronger - weaker)
+        if not rise.max() > settings.least_rise * min(node.gap, hidden * settings.hidden_cost):
+            return MostViolated().choose(node)
+        weight = settings.violation_weight * rise.sum() / max(hidden, 1e-300)
+        coordinate = int(np.argmax(rise + weight * node.violation))
+        lower, upper = float(node.box.lower[coordinate]), float(node.box.upper[coordinate])
+        at, margin = float(node.values[coordinate]), settings.split_margin * (upper - lower)
+        at += settings.towards_middle * ((lower + upper) / 2 - at)
+        return Branch(coordinate, min(max(at, lower + margin), upper - margin))
 
 
-BRANCHINGS: dict[str, Callable[[Settings], BranchingRule]] = {
+BRANCHINGS: dict[str, Callable[[Settings, bool], BranchingRule]] = {
     "sensitivity": MostSensitive,
-    "violation": lambda _: MostViolated(),
-    "pseudocost": PseudoCost,
+    "violation": lambda *_: MostViolated(),
+    "pseudocost": lambda settings, _: PseudoCost(settings),
 }
