@@ -104,7 +104,10 @@ def as_flags(record: Mapping[str, str]) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """See `docs/usage.md` for each option, and `docs/extending.md` for those that take objects."""
+    """How to solve a case. Each option is also a keyword of `solve`, and a flag with `-` for `_`.
+
+    See `docs/usage.md` for each, and `docs/extending.md` for those that take objects.
+    """
 
     gap: float = 1e-4
     abs_gap: float = 1e-6

@@ -18,7 +18,7 @@ from gopf.tables.columns import Branch, BranchExtra, Bus, BusType, DcLine
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """`network` is the problem that `tables` stand for under `options`.
+    """A case that has been read. `network` is the problem that `tables` state under `options`.
 
     `warnings` lists everything in the source that was ignored or assumed. `not_modelled` names the
     equipment and limits that were left out, which a verdict on `network` therefore does not cover.

@@ -66,13 +66,13 @@ FLAGS: dict[str, tuple[Any, str, str]] = {
     "checkpoint": (str, "FILE", "save the search as it goes"),
     "resume": (str, "FILE", "go on from a checkpoint"),
     "scheduler": (str, "ADDRESS", "run on the Dask cluster at this address"),
-    "flow_limit": (str, "KIND", "what RATE_A limits (default: as the case's format has it)"),
+    "flow_limit": (str, "KIND", "what RATE_A limits (by default, as the case's format has it)"),
     "dc_lines": (bool, "", "model the DC lines (default: off in a MATPOWER case)"),
-    "objective": (str, "NAME", "what to minimise; only cost needs the generators' costs"),
+    "objective": (str, "NAME", "what to minimize (by default, the generators' cost)"),
     "interfaces": (bool, "", "limit the flows over the interfaces in mpc.if"),
-    "taps": (str, "MODE", "whether tap ratios are decisions (default: fixed)"),
-    "shifts": (str, "MODE", "whether phase shifts are decisions (default: fixed)"),
-    "shunts": (str, "MODE", "whether switched shunts are decisions (default: fixed)"),
+    "taps": (str, "MODE", "whether tap ratios are decisions"),
+    "shifts": (str, "MODE", "whether phase shifts are decisions"),
+    "shunts": (str, "MODE", "whether switched shunts are decisions"),
     "shed": (float, "PRICE", "let any fraction of each load be dropped, at this price per MWh"),
     "start": (str, "FILE", "a solved case or a result, as the first starting point"),
     "explain": (str, "WHEN", "if no dispatch is found, name the limits at fault and a remedy"),
@@ -103,7 +103,8 @@ def add_option(parser: argparse.ArgumentParser, name: str, **settings: Any) -> N
     kind, placeholder, text = FLAGS[name]
     if name in CHOICES:
         text += ": " + ", ".join(CHOICES[name]) + ", or MODULE:NAME" * (name in TAKE_OBJECTS)
-    if (default := settings.pop("shown_default", getattr(Options, name))) not in (None, ()):
+    usual = "fixed" if name in ("taps", "shifts", "shunts") else getattr(Options, name)
+    if (default := settings.pop("shown_default", usual)) not in (None, ()):
         text += f" (default: {default})"
     flag = "--" + name.replace("_", "-")
     if kind is list:

@@ -15,7 +15,9 @@ from gopf.enclosures import exactly, is_enclosed
 
 @dataclass(frozen=True, eq=False)
 class Affine:
-    """Entry `i` is `constant[i] + sum_k weights[i, k] x[columns[i, k]]`.
+    """A vector of affine expressions in the variables `x` of a relaxation.
+
+    Entry `i` is `constant[i] + sum_k weights[i, k] x[columns[i, k]]`.
 
     Rows are padded with zero weights, so every operation is one dense array operation. Weights
     may be complex; the variables `x` are real.

@@ -1,7 +1,8 @@
 """A relaxation's solution, for separators and for `gopf.bound`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,8 +67,13 @@ class RelaxedSolution:
         return np.where(a > b, self._products[place].conj(), self._products[place])
 
 
-Separator = Callable[[RelaxedSolution], Iterable[Relaxation] | None]
-"""Returns cuts that the solution violates. They need only be valid within its box."""
+class Separator(Protocol):
+    """A function of a `RelaxedSolution`, which returns a list of cuts that this violates.
+
+    The cuts need only be valid within the solution's box.
+    """
+
+    def __call__(self, solution: RelaxedSolution, /) -> Iterable[Relaxation] | None: ...
 
 
 def _by_name(parts: Iterable[tuple[str, Floats]]) -> dict[str, Floats]:

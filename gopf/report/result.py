@@ -27,7 +27,7 @@ _FAULT = 10
 
 @dataclass(frozen=True)
 class Result:
-    """The fields are the keys of the JSON result, which `docs/formats.md` describes."""
+    """What a run has found. Its fields are the keys of the JSON result: see `docs/formats.md`."""
 
     status: str
     termination: str
@@ -54,10 +54,12 @@ class Result:
     changed_options: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
+        """All its fields, with the `format_version`."""
         values = {item.name: getattr(self, item.name) for item in fields(self)}
         return {"format_version": FORMAT_VERSION, **values}
 
     def to_json(self) -> str:
+        """The same as strict JSON."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 class Event:
     """The state of the search just after something happened; `None` stands for no value yet.
 
-    `kind` is `start`, `incumbent`, `relaxation`, `tightening`, `node` or `finish`, and
+    `kind` is `start`, `incumbent`, `relaxation`, `tightening`, `node`, `restart` or `finish`, and
     `docs/formats.md` lists the `details` of each.
     """
 

@@ -28,6 +28,8 @@ def test_the_example_runs(monkeypatch, workers, tmp_path, capsys):
     assert result.nodes > 1
     assert names["plain"].bound + 10 < names["with_cut"].bound < result.objective
 
+    assert names["plain"].bound + 10 < names["separated"].bound < names["with_cut"].bound + 1e-3
+
     bus = names["supported"].solution["bus"][-1]
     assert 1 < bus["statcom_mvar"] <= 40 * bus["vm"] + 1e-6
     assert names["supported"].objective < 2178.0

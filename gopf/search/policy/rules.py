@@ -46,25 +46,31 @@ class Node:
 
 
 class Branch(NamedTuple):
-    """Split the interval of `coordinate` strictly inside, at `at`."""
+    """A split of a node, not a line: the range of `coordinate` is cut strictly inside, at `at`."""
 
     coordinate: int
     at: float
 
 
 class BranchingRule(Protocol):
-    """If it also has `observe(parent: Node, branch: Branch, child_bound: float)`, it is told
-    the first bound of each child."""
+    """Chooses where a node is split.
+
+    If it also has `observe(parent, branch, child_bound)`, it is told the first bound of each child.
+    """
 
     def choose(self, node: Node, /) -> Branch | None:
         """`None` leaves the node unsplit; its bound then limits the global one."""
 
 
 class NodeSelection(Protocol):
+    """Chooses which open node comes next."""
+
     def priority(self, node: OpenNode, /) -> Any:
         """A value that can be sorted. The open node with the least is explored next."""
 
 
 class TighteningRule(Protocol):
+    """Chooses which ranges bound tightening narrows."""
+
     def probes(self, node: Node, count: int, /) -> Sequence[Probe]:
         """About `count` probes for one round; none ends the tightening of this node."""
