@@ -5,6 +5,7 @@ import io
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -35,6 +36,7 @@ class Loads:
         self._rows = {bus: row for row, bus in enumerate(base.tables.bus["BUS_I"].tolist())}
         self._fused = base.tables.dialect.fused
         self.names: dict[str, np.ndarray] = {}
+        self._spellings: dict[str, str] = {}
         self.warnings: list[str] = []
 
     def add(self, place: str, name: str, bus: float, pd: float, qd: float | None) -> None:
@@ -46,15 +48,25 @@ class Loads:
         if (row := self._rows.get(bus)) is None:
             raise InputError(f"{place}: the case has no bus {bus:.16g}")
         if name not in self.names:
-            try:
-                Scenario(name)
-            except InputError as error:
-                raise InputError(f"{place}: {error}") from None
+            self._require_distinct(place, name)
             self.names[name] = np.full(self._own.shape, np.nan)
         if not math.isnan((loads := self.names[name])[0, row]):
             raise InputError(f"{place}: scenario {name!r} has a row for bus {bus:.0f} already")
         own_pd, own_qd = self._own[:, row]
         loads[:, row] = pd, qd if qd is not None else own_qd * (pd / own_pd) if own_pd else own_qd
+
+    def _require_distinct(self, place: str, name: str) -> None:
+        """A slip in one row's name would otherwise make two scenarios, each with wrong loads."""
+        try:
+            Scenario(name)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        folded = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+        if (first := self._spellings.setdefault(folded, name)) != name:
+            raise InputError(
+                f"{place}: scenario {name!a} is spelt {first!a} above; spell both alike,"
+                " or give them clearly different names"
+            )
 
     def scenarios(self) -> Iterator[Scenario]:
         for name, loads in self.names.items():

@@ -15,6 +15,7 @@ from gopf.search.policy.stalls import Stall
 from gopf.search.policy.strategy import Situation
 from gopf.search.scheduler import Routine
 from gopf.tasks import LocalTask
+from gopf.workers.base import OUT_OF_MEMORY
 
 
 class Driver:
@@ -122,4 +123,7 @@ class Driver:
         return "gap_reached" if is_optimal or options.tuning.cutoff is None else "cutoff"
 
     def _why_exhausted(self) -> str:
-        return "node_limit" if self._open and self._is_at_node_limit() else "numerical_trouble"
+        if self._open and self._is_at_node_limit():
+            return "node_limit"
+        is_starved = OUT_OF_MEMORY in self._context.executor.warnings
+        return "out_of_memory" if is_starved else "numerical_trouble"

@@ -20,12 +20,17 @@ def start_module(
         stdin=subprocess.PIPE,
         stdout=stdout,
         stderr=stderr,
-        env=os.environ | ONE_THREAD | thrift | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+        env=os.environ | ONE_THREAD | thrift | same_imports(),
         # A Ctrl-C on the terminal is for this process to handle. A new session would do that too,
         # but Linux shares the CPU between sessions whatever their `nice`.
         process_group=0,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
+
+
+def same_imports() -> dict[str, str]:
+    """The environment in which a child finds this gopf, although another may be installed."""
+    return {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
 
 
 def take_standard_input() -> IO[bytes]:

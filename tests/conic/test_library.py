@@ -97,7 +97,8 @@ def test_another_numba_compiles_its_own(monkeypatch):
     assert file_name.__wrapped__() != NAME
 
 
-def test_the_users_settings_for_numba_do_not_reach_the_compiler(tmp_path, monkeypatch):
+@pytest.fixture
+def compilers_environment(tmp_path, monkeypatch):
     seen = {}
 
     def run(_, env, **__):
@@ -108,8 +109,19 @@ def test_the_users_settings_for_numba_do_not_reach_the_compiler(tmp_path, monkey
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     monkeypatch.setenv("NUMBA_BOUNDSCHECK", "1")
     monkeypatch.setattr(build.subprocess, "run", run)
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    monkeypatch.syspath_prepend(tmp_path / "clone")
     build.main()
-    assert {k: v for k, v in seen.items() if "NUMBA" in k} == {"NUMBA_DISABLE_JIT": "0"}
+    return seen
+
+
+def test_the_users_settings_for_numba_do_not_reach_the_compiler(compilers_environment):
+    of_numba = {k: v for k, v in compilers_environment.items() if "NUMBA" in k}
+    assert of_numba == {"NUMBA_DISABLE_JIT": "0"}
+
+
+def test_a_clone_compiles_its_own_kernels_beside_an_installed_gopf(compilers_environment, tmp_path):
+    assert compilers_environment["PYTHONPATH"].split(os.pathsep)[0] == str(tmp_path / "clone")
 
 
 def _break_llvmlite(monkeypatch):

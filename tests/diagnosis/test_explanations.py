@@ -132,7 +132,7 @@ def test_without_time_the_conflict_is_everything_and_says_so(monkeypatch):
 
 def test_the_conflict_needs_no_elastic_solve():
     cells = Cells(gopf.read_case(INFEASIBLE))
-    conflict = find_conflict(cells.limits, None, "auto", stopping.Limits(60, Interrupts()))
+    conflict = find_conflict(cells.limits, None, "auto", stopping.StopConditions(60, Interrupts()))
     assert sorted(cells[entry].column for entry in conflict.entries) == ["PD", "RATE_A", "RATE_A"]
 
 

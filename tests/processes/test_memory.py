@@ -10,7 +10,7 @@ from processes.running import OPTIMUM, TWO_OPTIMA
 import gopf
 from gopf.certificate.tree import ProofTree
 from gopf.search.rounds import Rounds
-from gopf.tasks import BoundTask, ProbeTask
+from gopf.tasks import BoundTask, JointBoundTask, ProbeTask
 
 WEAK = {"workers": 1, "relaxation": "soc"}
 LIMITED = """
@@ -74,8 +74,8 @@ def test_a_search_that_runs_short_returns_what_it_has(monkeypatch, tmp_path):
 def test_a_search_whose_solves_all_run_short_ends(monkeypatch, tmp_path):
     def after_the_first_bound(event):
         if event.kind == "relaxation":
-            monkeypatch.setattr(BoundTask, "run", starve)
-            monkeypatch.setattr(ProbeTask, "run", starve)
+            for task in BoundTask, JointBoundTask, ProbeTask:
+                monkeypatch.setattr(task, "run", starve)
 
     proof = tmp_path / "proof"
     result = gopf.solve(TWO_OPTIMA, certificate=proof, callback=after_the_first_bound, **WEAK)

@@ -56,7 +56,7 @@ def test_a_signal_gives_a_result_and_all_files(number, workers, tmp_path):
 
 
 def test_a_second_signal_aborts_and_keeps_earlier_files(tmp_path):
-    never_stops = "from gopf.search.limits import Limits; Limits.reason = lambda self: None"
+    never_stops = "from gopf.search import limits; limits.StopConditions.reason = lambda self: None"
     trace, proof, saved = (tmp_path / name for name in ("trace", "proof", "saved"))
     proof.write_text("earlier")
     options = flags(**ENDLESS, workers=2, trace=trace, certificate=proof, checkpoint=saved)

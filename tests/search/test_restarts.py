@@ -81,17 +81,17 @@ def test_a_restart_gains_no_bound_and_revives_no_leaf(restarted, tmp_path):
         assert cause in gopf.verify(CASE, write(tmp_path / "forged", forged)).failure
 
 
-def test_a_checkpoints_weak_tree_is_given_up_when_it_stalls(tmp_path, monkeypatch):
-    monkeypatch.setattr(stalls, "_PATIENCE", 1)
+def test_a_checkpoints_weak_tree_is_given_up_when_it_stalls(tmp_path):
     saved, proof, events = tmp_path / "saved", tmp_path / "proof", []
     gopf.solve(CASE, workers=1, relaxation="soc", obbt="off", node_limit=20, checkpoint=saved)
-    result = gopf.solve(CASE, workers=1, resume=saved, certificate=proof, callback=events.append)
+    options = {"resume": saved, "certificate": proof, "settings": {"stall_nodes": 1}}
+    result = gopf.solve(CASE, workers=1, callback=events.append, **options)
     assert kinds(events).count("restart") == 1
     assert result.status == "optimal" and result.nodes <= 4
     assert_proves(proof, result, CASE)
 
 
 def test_a_tree_that_keeps_halving_its_gap_has_not_stalled():
-    stall = stalls.Stall()
+    stall = stalls.Stall(patience=8)
     assert not any(stall.is_reached(nodes, 0.9**nodes) for nodes in range(50))
     assert any(stall.is_reached(50 + nodes, 0.9**50 * 0.99**nodes) for nodes in range(16))

@@ -13,6 +13,7 @@ from gopf.conic.interior.library import target_file
 from gopf.conic.interior.machine_code import MachineCode, link
 from gopf.errors import InputError
 from gopf.files import atomic_write
+from gopf.workers.launch import same_imports
 
 _NOT_WRITTEN = 3
 _WORTH_A_RETRY = _NOT_WRITTEN, -1, -2, -9, -15
@@ -37,6 +38,7 @@ def main() -> int:
             # Settings meant for the user's own code, such as NUMBA_DISABLE_JIT, would spoil these.
             environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
             environment["NUMBA_DISABLE_JIT"] = "0"  # against a .numba_config.yaml
+            environment |= same_imports()  # the target is named after this gopf's sources
             done = subprocess.run(command, capture_output=True, env=environment)
             if done.returncode not in (0, *_WORTH_A_RETRY) and not memory.is_tight():
                 failure.write_bytes(done.stderr + f"exit code {done.returncode}\n".encode())
