@@ -30,7 +30,7 @@ def rate(folder: Path) -> str:
     for tree in trees:
         prepare(tree)
     for case in RATE_CASES:
-        command = [*GOPF, "solve", f"pglib:{case}", *LRQC, "--obbt", "off"]
+        command = [*GOPF, "solve", f"pglib:{case}", *LRQC, "--obbt", "off", "--gap", "0"]
         command += "--time-limit", str(RATE_SECONDS)
         old, new = (measured(command, **inside(tree)) for tree in trees)
         roots = (measured([*command, "--node-limit", "1"], **inside(tree)) for tree in trees)

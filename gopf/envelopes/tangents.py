@@ -40,7 +40,8 @@ def offset_above_cosine(lower: Floats, upper: Floats, slope: Floats) -> Floats:
 def _first_contact(a: Floats, b: Floats) -> Floats:
     """Where the concave envelope of `cos` on `[a, b]` first follows the arch around 0."""
     # From an end on the convex flank, that is the point whose tangent passes through the end.
-    is_convex = a < -np.pi / 2
+    if not (is_convex := a < -np.pi / 2).any():
+        return a
     end, contact = nominal(a)[is_convex], np.zeros(len(a))
     low, high, height = np.full_like(end, -np.pi / 2), np.zeros_like(end), np.cos(end)
     for _ in range(24):

@@ -16,6 +16,8 @@ _WORTH_OF_GAP = 1.2
 """A relaxation with `k` times less gap is worth this many times `k` the time for a probe."""
 _FIRST_RENEWAL, _RENEWAL_GROWTH = 2, 2
 """The stars are chosen anew after this many rounds, and whenever their number has grown so."""
+_GAIN_OF_STRONG_ROUND = 0.3
+"""About the logarithm of the factor by which a round of probes with moments shrinks the gap."""
 
 
 class Rounds:
@@ -68,11 +70,7 @@ class Rounds:
         self._is_spent = True
         if (yield from strong.exhaust()):
             return True
-        if (
-            strong.level is None
-            or self._probes_are_strong
-            or strong.sharing.share > self._context.settings.much_stronger
-        ):
+        if strong.level is None or not self._may_escalate:
             return False
         self._context.levels, self._levels = [strong.level], [strong.level]
         self._probes_are_strong, self._is_spent = True, False
@@ -125,7 +123,25 @@ class Rounds:
         )
         if self._is_root and (rounds := self._context.settings.root_rounds) is not None:
             return self._begun < rounds
-        return not is_outweighed and self._progress.keeps_paying(self._context.ledger.target())
+        if is_outweighed:
+            return False
+        return (
+            self._progress.keeps_paying(self._context.ledger.target()) or self._beats_escalating()
+        )
+
+    def _beats_escalating(self) -> bool:
+        """Slow progress may still be more than rounds with the strong relaxation would make."""
+        if not self._may_escalate:
+            return False
+        assert self._strong.level is not None
+        seconds = self._context.settings.root_probes * self._strong.level.probe_seconds
+        return self._strong.sharing.probing_rate * seconds >= _GAIN_OF_STRONG_ROUND
+
+    @property
+    def _may_escalate(self) -> bool:
+        strong = self._strong
+        is_worth_it = strong.sharing.share <= self._context.settings.much_stronger
+        return strong.level is not None and not self._probes_are_strong and is_worth_it
 
     def _round(self) -> Routine[None]:
         state, context, progress = self._state, self._context, self._progress

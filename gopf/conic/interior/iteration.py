@@ -201,14 +201,13 @@ class Iterate:
             self.cones.respond(self._zero, self._spare, self._other)
             self._residual(self._zero_u, way, self._other, image)
             # A lane that is not off stays as it is, so that its way depends on no other.
-            length = (
-                np.nan_to_num(-_dot(error, way) / _dot(way, image), posinf=0, neginf=0) * is_off
-            )
+            inverse = _finite(1 / _dot(way, image))
+            length = _finite(-_dot(error, way) * inverse) * is_off
             for total, part in (self._du, way), (self._ds, self._spare), (self._dz, self._other):
                 self._combine(total, length, part, total)
             kept = vector(len(way), self.width)
             kept[:] = way
-            earlier.append((kept, np.nan_to_num(image / _dot(way, image), posinf=0, neginf=0)))
+            earlier.append((kept, _finite(image * inverse)))
         return count > 0
 
     def _residual(self, base: Vector, du: Vector, dz: Vector, out: Vector) -> None:
@@ -247,3 +246,7 @@ class Iterate:
 
 def _dot(first: Vector, second: Vector) -> Floats:
     return np.einsum("ij,ij->j", first, second)
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, 0.0)

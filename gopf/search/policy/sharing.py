@@ -52,17 +52,17 @@ class Sharing:
         missing = _gain(self._share * self._gap, _MARGIN * tolerance)
         if missing <= 0:
             return 0.0 if self._gap < math.inf and tolerance > 0 else math.inf
-        return missing / self._probing_rate if self._probing_rate > 0 else math.inf
+        return missing / self.probing_rate if self.probing_rate > 0 else math.inf
 
     def is_due(self, seconds: float, grows: bool) -> bool:
         """Whether probes have had their time, beside a strong bound that takes `seconds`."""
         wait = _WAIT_TO_GROW if grows else _LONGEST_WAIT
         if grows and self._growth_rate > 0:
-            wait = min(_WAIT_TO_GROW, self._probing_rate / self._growth_rate / 2)
+            wait = min(_WAIT_TO_GROW, self.probing_rate / self._growth_rate / 2)
         return self._waited >= wait * seconds
 
     @property
-    def _probing_rate(self) -> float:
+    def probing_rate(self) -> float:
         return self._probing_gain / max(self._probing_seconds, 1e-9)
 
 
