@@ -16,8 +16,6 @@ _WORTH_OF_GAP = 1.2
 """A relaxation with `k` times less gap is worth this many times `k` the time for a probe."""
 _FIRST_RENEWAL, _RENEWAL_GROWTH = 2, 2
 """The stars are chosen anew after this many rounds, and whenever their number has grown so."""
-_GAIN_OF_STRONG_ROUND = 0.3
-"""About the logarithm of the factor by which a round of probes with moments shrinks the gap."""
 
 
 class Rounds:
@@ -135,7 +133,7 @@ class Rounds:
             return False
         assert self._strong.level is not None
         seconds = self._context.settings.root_probes * self._strong.level.probe_seconds
-        return self._strong.sharing.probing_rate * seconds >= _GAIN_OF_STRONG_ROUND
+        return self._strong.sharing.probes_beat_strong_round(seconds)
 
     @property
     def _may_escalate(self) -> bool:

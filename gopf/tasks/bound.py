@@ -32,6 +32,8 @@ down, and a retry must promise half of the remaining gap instead of a tenth."""
 _SLACK_WITH_MOMENTS = 0.03
 """The fraction of the remaining gap that a solve with moments may leave, since each step is
 long."""
+_WIDENING_AFTER_BREAKDOWN = 1e-6
+"""A large solve with moments breaks down when a narrow box leaves its cones no interior."""
 
 
 @dataclass(eq=False)
@@ -136,6 +138,8 @@ class BoundTask:
         first = self.attempt(is_dear := program.a.nnz > _DEAR_FROM)
         if has_moments:
             first = first._replace(change=None, slack=_SLACK_WITH_MOMENTS)  # warm starts slow it
+            if is_dear:
+                first = first._replace(second_widening=_WIDENING_AFTER_BREAKDOWN)
         if earlier is not None:
             earlier.failures += earlier.solves and not should_stop()
         ladder = space.backends.ladder(program, careful_ladder(first))

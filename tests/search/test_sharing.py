@@ -31,6 +31,13 @@ def test_larger_moments_get_their_turn_even_if_the_last_gained_nothing():
     assert seconds_until_due(sharing(0.5, 1.0)) == pytest.approx(1.0, abs=0.02)
 
 
+def test_slow_probes_go_on_while_a_round_with_moments_would_be_slower_still():
+    shared = sharing(0.99, 0.1)
+    assert shared.probes_beat_strong_round(100.0)
+    assert not shared.probes_beat_strong_round(1.0)
+    assert not sharing(1.0, 0.1).probes_beat_strong_round(1e6)
+
+
 def test_the_two_factors_multiply():
     shared = sharing(0.5, 0.1)
     assert shared.seconds_to_close(10.0) == 0

@@ -24,6 +24,8 @@ class Attempt(NamedTuple):
     threads: int = 1
     widening: float = 1e-7
     """By how much the native backend widens each cone."""
+    second_widening: float = 1e-8
+    """The same for its second try, if the first falls short."""
     slack: float = 0.0
     """The fraction of its distance from `enough` by which a bound may fall short."""
     change: float | None = None

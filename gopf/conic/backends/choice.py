@@ -71,7 +71,8 @@ class Backends:
         if (native := self.native) is not None:
             first = attempts[0]
             yield native, first
-            yield native, first._replace(tolerance=first.tolerance / 10, widening=1e-8, change=None)
+            second = first._replace(widening=first.second_widening, change=None)
+            yield native, second._replace(tolerance=first.tolerance / 10)
         yield from self.fallbacks(program, attempts)
 
     def fallbacks(

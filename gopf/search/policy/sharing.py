@@ -14,6 +14,8 @@ _LONGEST_WAIT, _WAIT_TO_GROW = 3.0, 1.0
 second is the most before a larger one, since the last buses to get moments often gain the most."""
 _MARGIN = 0.75
 """A strong bound is solved at once when it should leave this fraction of the allowed gap."""
+_GAIN_OF_STRONG_ROUND = 0.3
+"""About the logarithm of the factor by which a round of probes with moments shrinks the gap."""
 
 
 class Sharing:
@@ -52,17 +54,21 @@ class Sharing:
         missing = _gain(self._share * self._gap, _MARGIN * tolerance)
         if missing <= 0:
             return 0.0 if self._gap < math.inf and tolerance > 0 else math.inf
-        return missing / self.probing_rate if self.probing_rate > 0 else math.inf
+        return missing / self._probing_rate if self._probing_rate > 0 else math.inf
 
     def is_due(self, seconds: float, grows: bool) -> bool:
         """Whether probes have had their time, beside a strong bound that takes `seconds`."""
         wait = _WAIT_TO_GROW if grows else _LONGEST_WAIT
         if grows and self._growth_rate > 0:
-            wait = min(_WAIT_TO_GROW, self.probing_rate / self._growth_rate / 2)
+            wait = min(_WAIT_TO_GROW, self._probing_rate / self._growth_rate / 2)
         return self._waited >= wait * seconds
 
+    def probes_beat_strong_round(self, seconds: float) -> bool:
+        """Whether probes gain more in `seconds` than a round with moments that takes as long."""
+        return self._probing_rate * seconds >= _GAIN_OF_STRONG_ROUND
+
     @property
-    def probing_rate(self) -> float:
+    def _probing_rate(self) -> float:
         return self._probing_gain / max(self._probing_seconds, 1e-9)
 
 
