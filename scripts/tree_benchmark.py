@@ -18,9 +18,11 @@ from measure import GOPF, markdown, measured
 from released import HERE, RELEASED, inside, prepare, unpack_released
 
 import gopf
+from gopf.research import Branch, Node
 
 RATE_CASES = "case3_lmbd__api", "case5_pjm", "case14_ieee__sad", "case30_ieee"
-RATE_SECONDS, OPEN_NODES = 6, 20_000
+RATE_SECONDS = 6
+MEMORY_CASE, OPEN_NODES = "case14_ieee__sad", 20_000
 LRQC = "--relaxation", "lrqc", "--workers", "1", "--json", "--quiet"
 
 
@@ -58,18 +60,27 @@ def closing(folder: Path) -> str:
     return markdown(["case", "nodes", "solves", "seconds", "proof holds"], rows)
 
 
+class Unhelpful:
+    """Halves two voltages in turn, which closes next to nothing, so that the tree stays open."""
+
+    def choose(self, node: Node) -> Branch:
+        bus = node.depth % 2
+        return Branch(bus, node.box.vm.middle[bus])
+
+
 def memory(_: Path) -> str:
-    result = gopf.solve(
-        "pglib:case30_ieee",
-        relaxation="lrqc",
-        obbt="off",
-        gap=0,
-        workers=1,
-        callback=lambda event: event.open_nodes >= OPEN_NODES,
-    )
+    most_open = 0
+
+    def is_full(event: gopf.Event) -> bool:
+        nonlocal most_open
+        most_open = max(most_open, event.open_nodes)
+        return most_open >= OPEN_NODES
+
+    options = {"relaxation": "lrqc", "obbt": "off", "node_selection": "breadth-first", "workers": 1}
+    gopf.solve(f"pglib:{MEMORY_CASE}", branching=Unhelpful(), callback=is_full, **options)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    return f"After {result.nodes} nodes of case30_ieee, {OPEN_NODES} are open: {megabytes:.0f} MB."
+    return f"With {most_open} open nodes of {MEMORY_CASE}: {megabytes:.0f} MB."
 
 
 def main() -> None:
