@@ -75,7 +75,7 @@ class _Stepping:
                 return found
             # Two that block each other would otherwise turn together for ever.
             turns = (off > off.max() / 10) & (random.random(len(off)) < _CHANCE_TO_TURN)
-            stuck = np.flatnonzero(turns) if turns.any() else np.argmax(off)[None]
+            stuck = np.flatnonzero(turns) if turns.any() else np.array([np.argmax(off)])
             aims = self._moved(aims, stuck, settings)
         return None
 
