@@ -20,6 +20,9 @@ _COPY_COST, _FRONT_COST = 6.0, 200.0
 """What a front costs beside its arithmetic, in multiplications: for each entry, and in all."""
 _PIECES, _LEAST_PIECE = 24, 2e6
 """The tree is cut into so many pieces for threads, of at least so many multiplications."""
+_TWIG = 1 / 8
+"""From this fraction of a piece, a subtree that hangs on the tree's trunk is a piece too. That
+leaves another thread something to do while one works its way up the trunk."""
 
 
 class Analysis:
@@ -35,8 +38,8 @@ class Analysis:
         heights = pivots + below
         work = _work(pivots, below)
         self.work, self.tallest = float(work.sum()), int(heights.max())
-        piece, self.waves = _cut_into_pieces(parent, work)
-        """The pieces of one wave can be factorized side by side."""
+        piece, self.above = _cut_into_pieces(parent, work)
+        """For each piece of the tree, the one that waits for it; -1 for the last."""
         self.pieces = Lists.by_owner(piece, int(piece.max()) + 1)
         panel = np.append(0, np.cumsum(pivots * (heights + PADDING)))
         update, self.storage = _stack_updates(
@@ -206,25 +209,32 @@ def _amalgamate(parents: Ints, widths: Ints, below: Ints) -> tuple[Ints, Ints, I
     return front_of[:-1], front_of[parents[tops]], np.array(pivots)[tops], below[tops]
 
 
-def _cut_into_pieces(parents: Ints, work: Floats) -> tuple[Ints, list[list[int]]]:
-    """The piece of each front, and the pieces in waves, the largest of each wave first."""
-    parent, carried = parents.tolist(), [*work.tolist(), 0.0]
-    share = max(work.sum() / _PIECES, _LEAST_PIECE)
-    wave, tops = [0] * len(carried), []
+def _cut_into_pieces(parents: Ints, work: Floats) -> tuple[Ints, list[int]]:
+    """The piece of each front, and the piece above each piece.
+
+    Those with the most work between them and the root come first, since all else waits for them.
+    """
+    parent, carried, subtree = parents.tolist(), [*work.tolist(), 0.0], [*work.tolist(), 0.0]
     for front, up in enumerate(parent):
-        if is_cut := carried[front] >= share:
+        subtree[up] += subtree[front]
+    share, tops = max(subtree[-1] / _PIECES, _LEAST_PIECE), []
+    for front, up in enumerate(parent):
+        is_twig = subtree[front] < share <= subtree[up]
+        if up >= 0 and carried[front] >= (max(_TWIG * share, _LEAST_PIECE) if is_twig else share):
             tops.append(front)
         else:
             carried[up] += carried[front]
-        wave[up] = max(wave[up], wave[front] + is_cut)
-    tops.append(-1)
-    number = {top: piece for piece, top in enumerate(tops)}
-    piece = [0] * len(parent) + [number[-1]]
+    top, ahead = [-1] * (len(parent) + 1), {-1: carried[-1]}
+    for front in tops:
+        top[front] = front
     for front in reversed(range(len(parent))):
-        piece[front] = number.get(front, piece[parent[front]])
-    tops = sorted((top for top in tops if carried[top]), key=lambda top: -carried[top])
-    waves = [[number[top] for top in tops if wave[top] == w] for w in range(wave[-1] + 1)]
-    return np.array(piece[:-1]), [pieces for pieces in waves if pieces]
+        if top[front] == front:
+            ahead[front] = carried[front] + ahead[top[parent[front]]]
+        else:
+            top[front] = top[parent[front]]
+    number = {front: piece for piece, front in enumerate(sorted(ahead, key=lambda f: -ahead[f]))}
+    above = [-1 if front < 0 else number[top[parent[front]]] for front in number]
+    return np.array([number[front] for front in top[:-1]]), above
 
 
 def _stack_updates(parents: Ints, pieces: Ints, sizes: Ints, start: int) -> tuple[Ints, int]:

@@ -18,7 +18,7 @@ from gopf.conic.interior.records import (
     integers,
     vector,
 )
-from gopf.conic.interior.threads import share_out
+from gopf.conic.interior.threads import share_out_tree
 
 
 class System:
@@ -61,8 +61,7 @@ class System:
                     self._factor, elements, scaling, scratch, analysis.pieces, piece
                 )
 
-        for wave in analysis.waves:
-            share_out(one_piece, wave, len(self._scratch))
+        share_out_tree(one_piece, analysis.above, len(self._scratch))
         return not is_stopped
 
     def solve(self, x: Vector) -> None:
