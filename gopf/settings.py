@@ -120,6 +120,15 @@ class Settings:
         1.2, 0, _HUGE, "Above this, probes are only begun if enough of them fit in the time left"
     )
     fewest_slow_probes: int = _setting(90, 0, 10**9, "How many are enough; fewer narrow little")
+    area_buses: int = _setting(
+        300, 0, 10**9,
+        "On a network of four times as many buses, the root's first probes see only so many around"
+        " them; 0 turns that off",
+    )  # fmt: skip
+    area_probes: int = _setting(128, 1, 10**6, "Such probes in a round")
+    area_gap_closed: float = _setting(
+        0.03, 0, 1, "They go on while their last two rounds close this fraction of the gap, each"
+    )
     sensitive_probes: float = _setting(
         0.6, 0, 1, "The fraction of a round for the most sensitive ends; the rest is for violations"
     )

@@ -16,6 +16,7 @@ from gopf.certificate.packing import unpacked
 from gopf.certificate.sizes import Sizes, block_entries
 from gopf.certificate.tree import ProofTree
 from gopf.certificate.verdict import Verdict, is_same_cost, verdict_on
+from gopf.conic import Affine
 from gopf.conic.enclosed import EnclosedProgram
 from gopf.enclosures.rounding import arithmetic_fault
 from gopf.errors import InputError
@@ -122,8 +123,8 @@ class Checker:
                 self._incumbent(step.point)
             case steps.Propagation():
                 self._propagation(step, self._box(step.node))
-            case steps.MarkedTightening():
-                self._tightening(step, self._marked_box(step.node, step.slot))
+            case steps.MarkedTightening(slot=int(slot)) | steps.AreaTightening(slot=int(slot)):
+                self._tightening(step, self._marked_box(step.node, slot))
             case steps.Tightening():
                 self._tightening(step, self._box(step.node))
             case steps.MarkedBound():
@@ -220,7 +221,11 @@ class Checker:
         _require((np.abs(step.pivots) <= 100).all(), "a pivot is out of range")
         if not self._redoes_arithmetic:
             return
-        model, program = self._formulate(step.relaxation, box, step.duals)
+        if isinstance(step, steps.AreaTightening):
+            model, program = self._formulate(step.relaxation, box, step.dual)
+            program = _area(step, model, program)
+        else:
+            model, program = self._formulate(step.relaxation, box, step.duals)
         program, count = program.with_cutoff(step.cutoff), len(step.coordinates)
         _require(step.duals.shape == (count, program.length), "its duals have the wrong length")
         probes = Probes(step.coordinates, step.sides, step.pivots)
@@ -257,6 +262,20 @@ class Checker:
             or (aside is not None and is_same_cost(step.objective, aside.cost(self.network))),
             f"the best incumbent costs {cost:.10g}, not {step.objective:.10g}",
         )
+
+
+def _area(step: steps.AreaTightening, model: Model, whole: EnclosedProgram) -> EnclosedProgram:
+    """The step's cones, with the plane that its dual proves to lie below the cost."""
+    for indices, count in zip((step.cones, step.columns), whole.shape, strict=True):
+        _require_indices(indices, count)
+        _require(len(indices) and (np.diff(indices) > 0).all(), "its area is empty or out of order")
+    _require_columns(step.columns, step.slopes)
+    _require(np.isfinite(np.append(step.slopes, step.constant)).all(), "its plane is not finite")
+    _require(step.dual.shape == (whole.length,), "its dual has the wrong length")
+    slopes = Affine(step.columns[None], model.exact(step.slopes[None]), model.exact(np.zeros(1)))
+    proved = whole.least_above(slopes, unpacked(step.dual))
+    _require(step.constant <= proved, f"its dual proves {proved:.10g}, not {step.constant:.10g}")
+    return whole.part(step.cones, slopes + float(step.constant))
 
 
 def _failed(number: int, step: steps.Step, cause: str) -> Verdict:

@@ -63,7 +63,7 @@ class Sizes:
         """What is counted, how many there are, and how many there may be."""
         if isinstance(step, steps.Definition) and step.recipe is not None:
             yield from self._of_recipe(step.recipe)
-        if isinstance(step, steps.Bound):
+        if isinstance(step, steps.Bound | steps.AreaTightening):
             yield "rows", step.dual.size, _ROWS * self._elements
         if isinstance(step, steps.Tightening):
             yield "probes", step.coordinates.size, _FEW_PROBES + 3 * self._coordinates

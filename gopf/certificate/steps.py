@@ -111,6 +111,22 @@ class MarkedTightening(Tightening):
 
 
 @dataclass(frozen=True, eq=False)
+class AreaTightening(Tightening):
+    """A tightening from a few of the relaxation's `cones`, to whose rows `duals` belong.
+
+    `dual` is one of the whole relaxation. It proves that `slopes x[columns] + constant` is at most
+    the cost, and the cutoff is imposed on that plane. The box is that in `slot`, or the node's.
+    """
+
+    cones: Ints
+    dual: Floats
+    columns: Ints
+    slopes: Floats
+    constant: float
+    slot: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Split:
     """The node is replaced by its parts below and above `at`, which inherit its bound."""
 
@@ -149,7 +165,6 @@ class Claim:
     objective: float
 
 
-NodeStep = (
-    Propagation | Tightening | Bound | Floor | Mark | MarkedBound | MarkedTightening | Split | Close
-)
+_Narrowing = Propagation | Tightening | MarkedTightening | AreaTightening
+NodeStep = _Narrowing | Bound | Floor | Mark | MarkedBound | Split | Close
 Step = Subject | Definition | Incumbent | NodeStep | Restart | Claim

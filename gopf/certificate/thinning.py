@@ -48,6 +48,10 @@ class Thinner:
         if proven.bound > futile:
             self._thin(program, proven, min(_PROBE_LOSS * span, (proven.bound - futile) / 2))
 
+    def thin_prices(self, program: ConicProgram, proven: Proven, cutoff: float) -> None:
+        """For a dual that only serves to impose `cutoff` on probes."""
+        self._thin(program, proven, _PROBE_LOSS * (cutoff - proven.bound))
+
     def _thin(self, program: ConicProgram, proven: Proven, loss: float) -> None:
         """The dual stays as it is if no short one proves at least `bound - loss`."""
         if (dual := proven.dual) is None:

@@ -72,6 +72,25 @@ class EnclosedProgram:
         row = RowBlock("cutoff", Cone.NONNEGATIVE, 1, 1), (float(cutoff) - self._cost) * scale
         return EnclosedProgram([*self._source, row], self._cost, self._lower, self._upper)
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The cones and the columns."""
+        return sum(block.cones for block, _ in self._source), len(self._reach)
+
+    def least_above(self, plane: Affine, dual: Floats) -> float:
+        """What `dual` proves of the cost less `plane`."""
+        return float(self.lower_bounds(dual[None], self._cost - plane)[0])
+
+    def part(self, cones: Ints, plane: Affine) -> "EnclosedProgram":
+        """With only these cones, and `plane` in place of the cost."""
+        rows, first = [], 0
+        for block, expression in self._source:
+            kept = np.flatnonzero(np.isin(np.arange(first, first := first + block.cones), cones))
+            if len(kept):
+                places = (kept[:, None] * block.size + np.arange(block.size)).ravel()
+                rows.append((block._replace(cones=len(kept)), expression[places]))
+        return EnclosedProgram(rows, plane, self._lower, self._upper)
+
     def lower_bounds(self, duals: Floats, objectives: Affine | None = None) -> Floats:
         """For each row of `duals`, what it proves of its own objective, or else of the cost.
 

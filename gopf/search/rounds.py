@@ -6,8 +6,16 @@ import numpy as np
 
 from gopf.gaps import finite
 from gopf.relaxations import Probe
-from gopf.search.policy.probing import Progress, are_too_dear, round_size, share_closed
+from gopf.search.policy import areas
+from gopf.search.policy.probing import (
+    AreaProgress,
+    Progress,
+    are_too_dear,
+    round_size,
+    share_closed,
+)
 from gopf.search.policy.rules import Node
+from gopf.search.policy.speeds import Level
 from gopf.search.scheduler import Latch, Routine
 from gopf.search.state import NodeState
 from gopf.search.strong import StrongBounds
@@ -32,7 +40,8 @@ class Rounds:
         self._begun, self._count, self._renewal = 0, 0, _FIRST_RENEWAL
         self._strong = StrongBounds(state)
         self._levels = list(self._context.levels[0 if self._is_root else -1 :])
-        self._progress = self._new_progress()
+        self._in_areas = False
+        self._progress: Progress | AreaProgress = self._new_progress()
         self._probing: list[Probe] = []
         self._others = Latch()
         self._is_bounding = self._is_spent = self._probes_are_strong = False
@@ -41,14 +50,23 @@ class Rounds:
         context = self._context
         if len(self._levels) > 1:
             yield from self._bound()
-        elif self._is_root and are_too_dear(
-            self._levels[0], context.limits.seconds_left, context.settings
-        ):
-            yield from self._strong.grow_alone()
+        elif self._is_root:
+            if self._state.has_prices and context.ledger.cutoff < np.inf:
+                yield from self._probe_in_areas()
+            if are_too_dear(self._levels[0], context.limits.seconds_left, context.settings):
+                yield from self._strong.grow_alone()
         yield from self._stream(leads=self._is_root)
         yield self._others
         if not self._state.is_bounded:
             yield from self._bound()
+
+    def _probe_in_areas(self) -> Routine[None]:
+        self._in_areas = True
+        self._progress = AreaProgress(self._bound_in_use, self._context.settings)
+        yield from self._stream(leads=True)
+        yield self._others
+        self._in_areas = self._is_spent = False
+        self._progress = self._new_progress()
 
     def _stream(self, leads: bool) -> Routine[None]:
         while self._state.goes_on:
@@ -59,7 +77,7 @@ class Rounds:
                 yield from self._round()
             elif not self._is_spent and len(self._levels) > 1:
                 yield from self._next_level()
-            elif not (leads and (yield from self._escalate())):
+            elif self._in_areas or not (leads and (yield from self._escalate())):
                 return
 
     def _escalate(self) -> Routine[bool]:
@@ -68,9 +86,9 @@ class Rounds:
         self._is_spent = True
         if (yield from strong.exhaust()):
             return True
-        if strong.level is None or not self._may_escalate:
+        if (level := self._escalation) is None:
             return False
-        self._context.levels, self._levels = [strong.level], [strong.level]
+        self._context.levels, self._levels = [level], [level]
         self._probes_are_strong, self._is_spent = True, False
         self._progress = self._new_progress()
         strong.hand_over()
@@ -123,49 +141,56 @@ class Rounds:
             return self._begun < rounds
         if is_outweighed:
             return False
-        return (
-            self._progress.keeps_paying(self._context.ledger.target()) or self._beats_escalating()
-        )
+        if self._progress.keeps_paying(self._context.ledger.target()):
+            return True
+        return not self._in_areas and self._beats_escalating()
 
     def _beats_escalating(self) -> bool:
         """Slow progress may still be more than rounds with the strong relaxation would make."""
-        if not self._may_escalate:
+        if (level := self._escalation) is None:
             return False
-        assert self._strong.level is not None
-        seconds = self._context.settings.root_probes * self._strong.level.probe_seconds
+        seconds = self._context.settings.root_probes * level.probe_seconds
         return self._strong.sharing.probes_beat_strong_round(seconds)
 
     @property
-    def _may_escalate(self) -> bool:
+    def _escalation(self) -> Level | None:
+        """The strong relaxation, if probes could gain by going on with it."""
         strong = self._strong
         is_worth_it = strong.sharing.share <= self._context.settings.much_stronger
-        return strong.level is not None and not self._probes_are_strong and is_worth_it
+        return strong.level if is_worth_it and not self._probes_are_strong else None
 
     def _round(self) -> Routine[None]:
         state, context, progress = self._state, self._context, self._progress
         if not state.goes_on:
             return
-        level, view = self._levels[0], self._view()
+        level, view, settings = self._levels[0], self._view(), context.settings
+        if in_areas := self._in_areas:
+            level = areas.in_areas(level, context.network, settings)
         count = round_size(
             level,
             self._is_root,
             len(self._levels) > 1,
             context.limits.seconds_left,
-            context.settings,
+            settings,
+            in_areas,
         )
         if not (probes := list(context.tightening.probes(view, count))):
             yield from self._next_level()
             return
         self._begun += 1
         self._probing += probes
-        narrowed = yield from state.tighten(level, probes)
+        if in_areas:
+            chosen = areas.around(context.network, probes, settings.area_buses)
+            narrowed = yield from state.tighten_in_areas(chosen)
+        else:
+            narrowed = yield from state.tighten(level, probes)
         for probe in probes:
             self._probing.remove(probe)
         self._count += 1
         self._strong.sharing.add_probes(len(probes) * level.probe_seconds + level.seconds)
         if narrowed:
             state.propagate()
-            if not self._is_bounding:
+            if in_areas or not self._is_bounding:  # areas see no box but that of a bound
                 self._renew_if_due()
                 yield from self._bound()
         probed = np.unique([probe.coordinate for probe in probes])

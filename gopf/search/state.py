@@ -1,5 +1,6 @@
 """One node's box and bound, and the proof steps that improve them."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,16 +11,19 @@ from gopf.arrays import Floats
 from gopf.boxes import Box, propagate
 from gopf.certificate import steps
 from gopf.certificate.tree import Leaf
+from gopf.conic.parts import Priced
 from gopf.gaps import finite
 from gopf.relaxations import Probe, Relaxation
 from gopf.relaxations.catalog import PRICES
 from gopf.search.context import Context
+from gopf.search.policy.areas import has_areas
 from gopf.search.policy.rules import Node
 from gopf.search.policy.speeds import Level
 from gopf.search.policy.strategy import Situation
 from gopf.search.scheduler import Routine
 from gopf.search.separation import separated
-from gopf.tasks import Bounded, BoundTask, Probed, ProbeTask
+from gopf.tasks import AreaProbeTask, Bounded, BoundTask, Probed, ProbeTask
+from gopf.tasks.areas import Area
 from gopf.tasks.probes import WORTH_KEEPING
 from gopf.tasks.relaxed import NARROWEST, RelaxedPoint, middle_point
 
@@ -47,6 +51,8 @@ class NodeState:
         self.was_solved = False
         self.had_cutoff = False
         self._running: list[Box] = []
+        self._prices: tuple[BoundTask, Floats] | None = None
+        """The last bound and its dual, where probes in areas will need them."""
         self._bounded_box: Box | None = None
 
     @property
@@ -74,6 +80,10 @@ class NodeState:
     def is_bounded(self) -> bool:
         """Whether the box has stayed as it was for the last bound."""
         return self._bounded_box is self.leaf.box
+
+    @property
+    def has_prices(self) -> bool:
+        return self._prices is not None
 
     def view(self, point: RelaxedPoint | None = None) -> Node:
         leaf, point = self.leaf, point or self.point
@@ -120,7 +130,10 @@ class NodeState:
             return -np.inf
         for rounds_left in range(self.context.settings.separation_rounds, -1, -1):
             self._bounded_box = self.leaf.box
-            self.adopt(result := (yield from self.solve(relaxation)))
+            task = self.bound_task(relaxation)
+            self.adopt(result := (yield from self._solve(task)))
+            if result and result.point and result.outcome.dual is not None and self._has_areas:
+                self._prices = task, result.outcome.dual
             if not (rounds_left and self.goes_on and result and result.solution):
                 break
             separators, point = self.context.options.separators, self.context.tree.incumbent
@@ -137,9 +150,11 @@ class NodeState:
         self.loss = np.inf if result is None else result.outcome.loss
         self.own_bound = -np.inf if result is None else result.outcome.bound
 
-    def solve(self, relaxation: Relaxation, seconds: float = 0.0) -> Routine[Bounded | None]:
+    def solve(self, relaxation: Relaxation, seconds: float) -> Routine[Bounded | None]:
         """Record a bound that takes about so long."""
-        task = replace(self.bound_task(relaxation), is_long=seconds > _LONG)
+        return self._solve(replace(self.bound_task(relaxation), is_long=seconds > _LONG))
+
+    def _solve(self, task: BoundTask) -> Routine[Bounded | None]:
         result: Bounded | None = yield from self._run(task)
         self.record_bound(task, result)
         return result
@@ -168,21 +183,42 @@ class NodeState:
 
     def tighten(self, level: Level, probes: Sequence[Probe]) -> Routine[int]:
         """Returns how many probes narrowed their interval."""
-        task = self._probe_task(level.relaxation, probes)
+        task = self._probe_task(self.context.number_of(level.relaxation), probes)
         task = replace(task, is_long=len(probes) * level.probe_seconds > _LONG)
         results: list[Probed] = (yield from self._run(task)) or []
         useful = [result for result in results if result.outcome.dual is not None]
         self._record_probes(task, useful)
         return len(useful)
 
-    def _record_probes(self, task: BoundTask | ProbeTask, results: Sequence[Probed]) -> None:
+    def tighten_in_areas(self, areas: Sequence[Area]) -> Routine[int]:
+        """The same on the box of the last bound, whose dual prices the rest of the network."""
+        assert self._prices is not None
+        bound, dual = self._prices
+        whole = replace(self._probe_task(bound.relaxation, ()), box=bound.box, cuts=bound.cuts)
+        self._running.append(whole.box)
+        (parts,) = yield [AreaProbeTask(whole, tuple(areas), dual)]
+        count = 0
+        for priced, results in parts or ():
+            useful = [result for result in results if result.outcome.dual is not None]
+            self._record_probes(whole, useful, priced)
+            count += len(useful)
+        self._running.remove(whole.box)
+        return count
+
+    def _record_probes(
+        self, task: BoundTask | ProbeTask, results: Sequence[Probed], priced: Priced | None = None
+    ) -> None:
         """A run that writes no proof may have left out their duals."""
         if results and not self.is_closed:
             rows = [(*r.probe, r.outcome.dual, r.lower, r.upper) for r in results]
             columns = map(np.array, zip(*rows, strict=True))
             step = steps.Tightening(self.id, task.relaxation, task.cutoff, *columns)
             slot = self._slot_of(task.box)
-            self._narrow(step if slot is None else steps.MarkedTightening(**vars(step), slot=slot))
+            if priced is not None:
+                step = steps.AreaTightening(**vars(step), **priced._asdict(), slot=slot)
+            elif slot is not None:
+                step = steps.MarkedTightening(**vars(step), slot=slot)
+            self._narrow(step, slot)
             self.had_cutoff |= task.cutoff < np.inf
 
     def announce(self, relaxation: Relaxation, bound: float) -> None:
@@ -214,15 +250,15 @@ class NodeState:
             wants_solution=bool(context.options.separators),
         )
 
-    def _probe_task(self, relaxation: Relaxation, probes: Sequence[Probe]) -> ProbeTask:
+    def _probe_task(self, relaxation: int, probes: Sequence[Probe]) -> ProbeTask:
         """While the gap is wide the cutoff is the incumbent's cost, which suits any later gap."""
         context, leaf = self.context, self.leaf
         cutoff = context.ledger.cutoff
         tolerance = context.options.tolerance(cutoff)
         if cutoff < np.inf and cutoff - leaf.bound <= context.settings.nearly_closed * tolerance:
             cutoff -= 0.99 * tolerance
-        number, room = context.number_of(relaxation), (cutoff - leaf.bound) / context.scale.price
-        return ProbeTask(number, leaf.box, tuple(probes), cutoff, room, cuts=self.cuts)
+        room = (cutoff - leaf.bound) / context.scale.price
+        return ProbeTask(relaxation, leaf.box, tuple(probes), cutoff, room, cuts=self.cuts)
 
     def _run(self, task: BoundTask | ProbeTask) -> Routine[Any]:
         self._running.append(task.box)
@@ -236,12 +272,15 @@ class NodeState:
             return None
         return next(slot for slot, marked in self.leaf.marks.items() if marked is box)
 
-    def _narrow(self, step: steps.Propagation | steps.Tightening) -> None:
-        """The box is marked first if a task still works on it."""
+    def _narrow(self, step: steps.Propagation | steps.Tightening, slot: int | None = None) -> None:
+        """The box is marked first if a task still needs it. `slot` is the step's own."""
         leaf, ledger = self.leaf, self.context.ledger
-        if leaf.box in self._running:
-            taken = {slot for slot, box in leaf.marks.items() if box in self._running}
-            if isinstance(step, steps.MarkedTightening):
-                taken.add(step.slot)
-            ledger.record(steps.Mark(self.id, min(set(range(len(taken) + 1)) - taken)))
+        needed = [*self._running, *([self._prices[0].box] if self._prices else [])]
+        if leaf.box in needed:
+            taken = {slot, *(place for place, box in leaf.marks.items() if box in needed)}
+            ledger.record(steps.Mark(self.id, next(k for k in itertools.count() if k not in taken)))
         ledger.record(step)
+
+    @property
+    def _has_areas(self) -> bool:
+        return not self.leaf.depth and has_areas(self.context.network, self.context.settings)

@@ -1,9 +1,20 @@
 """Counts and times of the work done."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from gopf.conic.minimize import Outcome
-from gopf.tasks import Bounded, BoundTask, JointBoundTask, KeptTask, LocalTask, ProbeTask, Task
+from gopf.tasks import (
+    AreaProbeTask,
+    Bounded,
+    BoundTask,
+    JointBoundTask,
+    KeptTask,
+    LocalTask,
+    Probed,
+    ProbeTask,
+    Task,
+)
 from gopf.workers.base import Done
 
 _PHASES = {
@@ -12,6 +23,7 @@ _PHASES = {
     JointBoundTask: "bounding",
     KeptTask: "bounding",
     ProbeTask: "tightening",
+    AreaProbeTask: "tightening",
 }
 
 
@@ -44,14 +56,20 @@ class Statistics:
         elif done.value is None:
             self.failed_solves += 1
         elif isinstance(task, ProbeTask):
-            self.tightening_probes += len(done.value)
-            for probed in done.value:
-                self._add(probed.outcome)
+            self._add_probes(done.value)
+        elif isinstance(task, AreaProbeTask):
+            for _, results in done.value:
+                self._add_probes(results)
         elif isinstance(task, JointBoundTask):
             for part, result in zip(task.tasks, done.value, strict=True):
                 self._add_bound(part, result)
         elif isinstance(task, BoundTask):
             self._add_bound(task, done.value)
+
+    def _add_probes(self, results: Sequence[Probed]) -> None:
+        self.tightening_probes += len(results)
+        for probed in results:
+            self._add(probed.outcome)
 
     def _add_bound(self, task: BoundTask, result: Bounded) -> None:
         self._add(outcome := result.outcome)

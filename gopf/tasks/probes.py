@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gopf.boxes import Box, Kind
-from gopf.conic import ConicProgram
+from gopf.conic import Affine, ConicProgram
 from gopf.conic.backends import Answer, Attempt, Objective
 from gopf.conic.minimize import Outcome, minimize
 from gopf.relaxations import Model, Probe, Relaxation
@@ -53,9 +54,20 @@ class ProbeTask:
     def run(
         self, space: Workspace, relaxation: Relaxation, should_stop: ShouldStop
     ) -> list[Probed]:
-        """It ends early if it is stopped, or once a probe has shown that the box is empty."""
         model, constraints = space.formulate(relaxation, self.box, self.cutoff, self.cuts)
-        programs = [constraints.minimizing(probe.objective(model)) for probe in self.probes]
+        aims = [probe.objective(model) for probe in self.probes]
+        return self.solve(space, model, constraints, aims, should_stop)
+
+    def solve(
+        self,
+        space: Workspace,
+        model: Model,
+        constraints: ConicProgram,
+        aims: Sequence[Affine],
+        should_stop: ShouldStop,
+    ) -> list[Probed]:
+        """It ends early if it is stopped, or once a probe has shown that the box is empty."""
+        programs = [constraints.minimizing(aim) for aim in aims]
         objectives = [
             Objective(program.c, self._span(probe), _futile_bound(model, probe))
             for program, probe in zip(programs, self.probes, strict=True)

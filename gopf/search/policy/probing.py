@@ -24,13 +24,20 @@ def are_too_dear(level: Level, seconds_left: float, settings: Settings = DEFAULT
 
 
 def round_size(
-    level: Level, is_root: bool, is_cheap: bool, seconds_left: float, settings: Settings = DEFAULTS
+    level: Level,
+    is_root: bool,
+    is_cheap: bool,
+    seconds_left: float,
+    settings: Settings = DEFAULTS,
+    in_areas: bool = False,
 ) -> int:
     """How many probes. Cheap ones come in longer rounds, and the last leaves time for a bound."""
     is_cheap |= level.probe_seconds < settings.quick_probe_seconds and level.probe_share < 1
     at_root = settings.quick_root_probes if is_cheap else settings.root_probes
     if settings.root_probes != DEFAULTS.root_probes:
         at_root = settings.root_probes  # a number that the user chose holds for quick probes too
+    if in_areas:
+        at_root = settings.area_probes
     fitting = (seconds_left / 1.5 - level.seconds) / level.probe_seconds
     return int(min(max(fitting, _SHORTEST_ROUND), at_root if is_root else settings.tree_probes))
 
@@ -199,3 +206,18 @@ class Progress:
             >= self._settings.root_gap_closed
             or sum(self._shrinks[-window:]) / window >= self._least_shrink
         )
+
+
+class AreaProgress:
+    """The same for rounds in areas. They are long, and only the bound counts."""
+
+    def __init__(self, bound: float, settings: Settings = DEFAULTS) -> None:
+        self._bounds, self._least = [bound], settings.area_gap_closed
+
+    def add(self, bound: float, shrink: float, cost: float = 1.0) -> None:
+        self._bounds.append(max(bound, self._bounds[-1]))
+
+    def keeps_paying(self, target: float) -> bool:
+        """The first round need only show a third of the gain, since it mostly prepares others."""
+        last = self._bounds[-3:]
+        return share_closed(last[0], last[-1], target) >= self._least * (0, 1 / 3, 2)[len(last) - 1]
