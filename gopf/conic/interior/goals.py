@@ -7,7 +7,9 @@ from gopf.arrays import Floats
 from gopf.conic.interior.iteration import Measures
 
 _PATIENCE = 3
-"""Iterations in which the bound may stand still although a falling gap says that it should rise."""
+"""Iterations in which the bound may stand still although a falling gap says that it should rise,
+or while the gap stands still too."""
+_STUCK = 1e-6
 _CLEAR_RAY = 1e-6
 
 
@@ -39,7 +41,7 @@ class Convergence:
         self.iterations, self.bound = 0, -math.inf
         self.is_over = self.is_futile = self.has_converged = False
         self._first_value: float | None = None
-        self._idle, self._least_gap = 0, math.inf
+        self._idle, self._gap, self._least_gap = 0, math.inf, math.inf
 
     def observe(self, now: Measures) -> bool:
         """Whether this iterate is the best so far."""
@@ -50,9 +52,10 @@ class Convergence:
         if self._first_value is None:
             self._first_value = value
         is_empty = now.ray > _CLEAR_RAY * (now.gap + now.error)
+        is_stuck, self._gap = math.isclose(now.gap, self._gap, rel_tol=_STUCK), now.gap
         if is_best := is_empty or bound > self.bound:
             self.bound, self._idle = math.inf if is_empty else bound, 0
-        elif now.gap + now.error < min((value - self.bound) / 3, self._least_gap):
+        elif now.gap + now.error < min((value - self.bound) / 3, self._least_gap) or is_stuck:
             self._idle += 1
         self._least_gap = min(self._least_gap, now.gap + now.error)
         tolerance = max(goal.tolerance, goal.share * (self._first_value - self.bound))

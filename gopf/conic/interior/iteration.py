@@ -25,6 +25,8 @@ _REFINEMENTS, _PATIENCE, _HOPELESS = 60, 8, 1e4
 """The most refinements; after the second number, an error so many times too large is given up."""
 _TINY = 1e6
 """Work of a factorization below which lanes refine only briefly: another step is cheaper."""
+_DEAR, _HOPELESS_IF_DEAR = 2e8, 1e8
+"""Above this work refinement is given up later: the error may rise a thousandfold and then fall."""
 _TOLERATED_ERROR = 0.01
 """The fraction of the gap that the error of a direction may cost without being refined."""
 
@@ -78,6 +80,7 @@ class Iterate:
         self._widening[0] = widening
         is_brief = width > 1 and prepared.analysis.work < _TINY
         self._most_refinements = _PATIENCE // 2 if is_brief else _REFINEMENTS
+        self._hopeless = _HOPELESS_IF_DEAR if prepared.analysis.work > _DEAR else _HOPELESS
         # Plain views, on which NumPy is quicker. That is most of a step on a small network.
         self._numbers, self._lengths = np.asarray(self._number)[0], np.asarray(self._steps)
         self._noise, self._factors = np.asarray(self._system.noise)[0], np.asarray(self._factor)[0]
@@ -190,7 +193,7 @@ class Iterate:
             kernels.weigh_residual(problem, error, self._u, self._number)
             is_off = self._numbers > tolerated
             if count >= _PATIENCE:
-                is_off &= self._numbers < _HOPELESS * tolerated
+                is_off &= self._numbers < self._hopeless * tolerated
             if True not in is_off.tolist() or count == self._most_refinements:
                 break
             way[:] = error
