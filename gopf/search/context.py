@@ -108,7 +108,11 @@ class Context:
     def free_threads(self) -> int:
         """For a task that starts now. During the opening, the idle workers' cores are its own."""
         is_alone = (self.is_bounding_alone or not self.levels) and self.options.scheduler is None
-        return max(self.scheduler.idle_slots, 1) if is_alone else 1
+        # Once a dispatch is known, a local solve is over long before a bound.
+        brief = self.starts.running if self.tree.incumbent is not None else 0
+        return (
+            min(max(self.scheduler.idle_slots + brief, 1), self.executor.slots) if is_alone else 1
+        )
 
     def restart(self) -> int:
         """Give up the tree and the choices made so far. Returns the new root."""

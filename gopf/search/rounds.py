@@ -51,9 +51,10 @@ class Rounds:
         if len(self._levels) > 1:
             yield from self._bound()
         elif self._is_root:
-            if self._state.has_prices and context.ledger.cutoff < np.inf:
+            if has_areas := self._state.has_prices and context.ledger.cutoff < np.inf:
                 yield from self._probe_in_areas()
-            if are_too_dear(self._levels[0], context.limits.seconds_left, context.settings):
+            left = context.limits.seconds_left
+            if has_areas or are_too_dear(self._levels[0], left, context.settings):
                 yield from self._strong.grow_alone()
         yield from self._stream(leads=self._is_root)
         yield self._others
@@ -70,14 +71,20 @@ class Rounds:
 
     def _stream(self, leads: bool) -> Routine[None]:
         while self._state.goes_on:
+            if self._in_areas and (self._is_spent or not self._has_paid()):
+                return
             if leads:
                 self._employ_others()  # workers may join a cluster at any time
-                yield from self._strong.lead()
+                # A round in areas is so long that it would overrun the time for a strong bound.
+                if (
+                    yield from self._strong.solve_if_due(self._in_areas and self._others.count > 0)
+                ):
+                    continue
             if not self._is_spent and self._has_paid():
                 yield from self._round()
             elif not self._is_spent and len(self._levels) > 1:
                 yield from self._next_level()
-            elif self._in_areas or not (leads and (yield from self._escalate())):
+            elif not (leads and (yield from self._escalate())):
                 return
 
     def _escalate(self) -> Routine[bool]:

@@ -7,6 +7,8 @@ import numpy as np
 
 from gopf.arrays import Floats
 from gopf.boxes import Box
+from gopf.search.policy import speeds
+from gopf.search.policy.probing import share_closed
 from gopf.search.policy.sharing import Sharing
 from gopf.search.policy.speeds import Level
 from gopf.search.policy.strategy import Situation
@@ -27,14 +29,15 @@ class StrongBounds:
         """The last one that was solved."""
         self._box: Box | None = None
         self._pace = 1.0
-        """What the last one took, as a multiple of its estimate. Only a time limit needs this."""
+        """What the last one took for a thread, over its estimate. Only a time limit needs this."""
         self._gain = 1.0
         self._is_over = self._has_missed = False
 
-    def lead(self) -> Routine[None]:
-        """Solve one after another for as long as they are due, in place of a worker's probes."""
-        while (grows := self._next()) is not None:
+    def solve_if_due(self, has_own_worker: bool) -> Routine[bool]:
+        """In place of a worker's probes, or with its own whenever one fits. Returns if one was."""
+        if (grows := self._next_that_fits() if has_own_worker else self._next()) is not None:
             yield from self._bound(grows)
+        return grows is not None
 
     def grow_alone(self) -> Routine[None]:
         """Solve ever stronger ones on all cores, for as long as they fit in the time left."""
@@ -43,9 +46,7 @@ class StrongBounds:
         while (
             state.goes_on and not self._is_over and context.strategy.next_seconds(self._situation())
         ):
-            gap = context.ledger.cutoff - state.leaf.bound
             yield from self._bound(grows=True)
-            self._gain = 1 - (context.ledger.cutoff - state.leaf.bound) / gap
         context.is_bounding_alone = False
 
     def exhaust(self) -> Routine[bool]:
@@ -88,13 +89,21 @@ class StrongBounds:
 
     def _situation(self) -> Situation:
         now = self._state.situation(self._point)
-        now.seconds_left /= self._pace
+        now.seconds_left *= speeds.speedup(self._context.free_threads) / self._pace
         now.is_alone, now.gain = self._context.is_bounding_alone, self._gain
         return now
 
     @property
     def _tolerance(self) -> float:
         return self._context.options.tolerance(self._context.ledger.cutoff)
+
+    def _next_that_fits(self) -> bool | None:
+        if self._is_over or not self._state.goes_on:
+            return None
+        if self._context.strategy.next_seconds(now := self._situation()) is not None:
+            return True
+        fits = self.level is not None and self.level.seconds < now.seconds_left
+        return False if fits and self._box is not self._state.leaf.box else None
 
     def _next(self) -> bool | None:
         """Whether the bound that is due now is a grown one; `None` if none is due."""
@@ -130,12 +139,15 @@ class StrongBounds:
         self._has_missed = strong is None and self.sharing.seconds_to_close(self._tolerance) <= 0
         self.level, self._box = level, box
         self.sharing.begin_bound()
+        before, speedup = state.leaf.bound, speeds.speedup(context.free_threads)
         result = yield from state.solve(level.relaxation, level.seconds)
         if context.limits.seconds_left < math.inf:
-            self._pace = (context.limits.seconds - started) / level.seconds
+            self._pace = speedup * (context.limits.seconds - started) / level.seconds
         if state.id in context.tree.leaves and result is not None:
             if result.point is not None:
                 self._point, self._width = result.point, box.width
             gap = context.ledger.cutoff - result.outcome.bound
             self.sharing.add_bound(own_gap, gap, level.seconds, strong is not None)
+            if strong is not None:
+                self._gain = share_closed(before, result.outcome.bound, context.ledger.cutoff)
             state.announce(level.relaxation, result.outcome.bound)

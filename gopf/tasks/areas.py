@@ -69,8 +69,8 @@ def _sides(model: Model, buses: Ints) -> tuple[Mask, Mask]:
         (model.output.columns[:, 0], np.tile(is_near[network.generators.bus], 2)),
         *((columns, is_near[low] & is_near[high]) for columns in products.columns.T),
     ]
-    if model.has_angles:
-        owned.append((model.columns_of("va"), is_near))
+    declared = {name for name, _ in model.variable_blocks}
+    owned += [(model.columns_of(name), is_near) for name in declared & {"vm", "va"}]
     for columns, is_inside in owned:
         inside[columns], outside[columns] = is_inside, ~is_inside
     return inside, outside

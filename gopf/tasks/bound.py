@@ -192,7 +192,7 @@ class BoundTask:
 
     def _tolerable_loss(self, bound: float, is_dear: bool, has_moments: bool) -> float:
         if self.target == np.inf:
-            return self.precision * self.scale.cost
+            return self.precision * max(self.scale.cost, abs(bound) if bound > -np.inf else 0.0)
         if (short := self.target - bound) <= 0:
             return np.inf
         if has_moments:  # a narrower box gains more than a second solve

@@ -7,6 +7,7 @@ As in `store.py`, a stored file is never written again. A new format gets files 
 
 from contextlib import closing
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from certificate.proofs import OneRound
@@ -19,6 +20,7 @@ from gopf.conic import Cone, safe_bound
 from gopf.relaxations import formulate
 from gopf.relaxations.catalog import named_recipe
 from gopf.relaxations.recipe import FAMILIES
+from gopf.search.policy import areas
 
 STORED = Path(__file__).parent / "stored"
 MODELS = {
@@ -90,7 +92,17 @@ def rows_of_each_family(case, certificate):
     yield from (restart, tree.claim())
 
 
+def store_areas():
+    case = gopf.read_case(STORED / "equipment.m")
+    options = {"relaxation": "lrqc-tight", "segments": 2, "tangents": 2, "node_limit": 1}
+    settings = {"area_buses": len(case.network.buses) - 1, "area_probes": 6, "root_rounds": 2}
+    with patch.object(areas, "_FEWEST_AREAS", 1):
+        path = new_path("equipment", "plain", "areas.checkpoint")
+        gopf.solve(case, workers=1, gap=1e-7, checkpoint=path, settings=settings, **options)
+
+
 def main():
+    store_areas()
     for name, model, relaxation in RUNS:
         case = gopf.read_case(STORED / f"{name}.m", **MODELS[model])
         options = {"relaxation": relaxation, "segments": 2, "tangents": 2, "node_limit": 3}

@@ -20,7 +20,7 @@ CERTIFICATE, CHECKPOINT, TRACE, RESULT = (
 MESH_CERTIFICATE = CERTIFICATE.with_name("mesh.certificate")
 AWKWARD = CERTIFICATE.with_name("awkward.m")
 FORMAT_2 = AWKWARD.with_suffix(".format2.checkpoint")
-STEPS_OF_FORMAT_2 = set(get_args(steps.Step)) - {steps.Restart}
+STEPS_OF_FORMAT_2 = set(get_args(steps.Step)) - {steps.Restart, steps.AreaTightening}
 
 
 def test_the_certificate_verifies():

@@ -56,6 +56,7 @@ BOUNDS = {
     "equipment.current.format3.certificate": 4602.128507005076,
     "equipment.current.format3.lrqc-tight.checkpoint": 4597.017349358463,
     "equipment.current.format3.rows": 4575.538937250119,
+    "equipment.plain.format3.areas.checkpoint": 5002.400933253132,
     "equipment.plain.format3.certificate": 5007.497069002277,
     "equipment.plain.format3.lrqc-moments.checkpoint": 5007.496832175786,
     "equipment.plain.format3.rows": 5007.496826749274,

@@ -55,6 +55,12 @@ def test_a_huge_network_gets_a_bound_from_prices_first():
     assert names(opening("case6495_rte", 1.0)) == ["prices", "cones"]
 
 
+def test_small_blocks_choose_the_stars_of_dear_cliques():
+    cheap, small, whole = opening("case2742_goc")[-3:]
+    assert names([cheap, small, whole]) == ["cones", "blocks", "stars"]
+    assert small.blocks.sizes.max() == 5 < 30 < whole.blocks.sizes.max()
+
+
 def test_a_stop_ends_the_choice_of_blocks():
     assert names(opening("case1354_pegase", should_stop=lambda: True)) == ["cones"]
 

@@ -141,3 +141,15 @@ def test_on_a_large_network_ipopt_runs_once_at_a_time_and_briefly_after_its_firs
     starts.running = 0
     assert starts.next(point, np.inf, work=1000).effort == FULL_EFFORT
     assert starts.next(point, 1.0, work=1000).effort.restoring < FULL_EFFORT.restoring
+
+
+@pytest.mark.parametrize(("most", "finds_some"), [(3.0, False), (6.0, True)])
+def test_moments_may_overrun_a_budget_that_none_fits(most, finds_some):
+    plain = Level(Recipe("blocks", (), blocks=choose_blocks(NETWORK, 16)), 1.0)
+
+    def adding(buses):
+        return Level(plain.relaxation, 4.0 + 0.1 * len(buses))
+
+    buses, level = Stars(NETWORK).moments_within(3.0, most, plain, np.zeros(0, int), plain, adding)
+    assert bool(len(buses)) == finds_some
+    assert level.seconds <= most

@@ -21,6 +21,7 @@ from gopf.relaxations.catalog import (
 )
 from gopf.relaxations.moments import MomentSites
 from gopf.search.policy import sizes, speeds
+from gopf.search.policy.areas import has_areas
 from gopf.search.policy.speeds import Level
 from gopf.search.policy.stars import Stars
 from gopf.search.policy.strategy import OneRelaxation, Situation, Strategy
@@ -39,6 +40,8 @@ _CLARABEL_STRONG_COST, _CLARABEL_MOMENTS = 4, 0.7
 """The factor by which stars may slow Clarabel's strong bound, and the seconds that moments may."""
 _LEAST_GROWTH, _LAST_CAUTION = 1.25, 1.3
 """A choice must be so much dearer than the last, and this multiple of it fit in the time left."""
+_OVERDRAFT = 2.0
+"""The factor by which moments may exceed their budget if no choice is found within it."""
 _NONE = np.zeros(0, int)
 
 
@@ -68,7 +71,9 @@ class Automatic:
         self._strong: Level | None = None
         self._joined = self._with_moments = _NONE
         """The buses with stars in the working relaxation, and with moments in the strong one."""
-        self._has_solved_blocks = self._is_fully_grown = self._grows_stars = False
+        self._many_joined = _NONE
+        """Those with stars in the strong one, once it has grown stars of its own."""
+        self._has_solved_blocks = self._is_fully_grown = False
 
     @property
     def is_outdated(self) -> bool:
@@ -100,7 +105,7 @@ class Automatic:
             if not (is_middling and self._tightens):
                 yield level.relaxation
                 self._has_solved_blocks = True
-        if working := self.renewed(now):
+        if self._working is None and (working := self.renewed(now)):
             yield working.relaxation
         wants_more = not self._tightens or (self._native is None and (is_large or is_quick))
         if wants_more and now.bus_violation is not None and (strong := self.stronger(now)):
@@ -143,9 +148,7 @@ class Automatic:
         seconds = self._settings.moment_growth * last.seconds if self._strong else first
         if now.is_alone and (1 + self._settings.moment_growth) * seconds > now.seconds_left:
             seconds = math.inf  # one large solve gains more than two that are almost alike
-        seconds = min(
-            seconds, self._settings.longest_moment_seconds, now.seconds_left / _LAST_CAUTION
-        )
+        seconds = min(seconds, self._longest_moments(now))
         return seconds if seconds >= _LEAST_GROWTH * last.seconds else None
 
     def stronger(self, now: Situation) -> Level | None:
@@ -153,26 +156,40 @@ class Automatic:
             return None
         if self._native is None:
             return self._stronger_on_clarabel(seconds, now)
-        if now.is_alone and now.gain < self._settings.poor_gain:
-            self._grows_stars = not self._grows_stars
-        if self._grows_stars and now.is_alone and (level := self._with_more_stars(seconds, now)):
+        if self._wants_stars(now) and (level := self._with_more_stars(seconds, now)):
             return level
         self._observe(now)
         last, kept = self._strong or self._working or self._blocks, self._with_moments
-        adding = partial(self._with_blocks, now, self._cap, self._joined)
-        buses, level = self._stars.moments_within(seconds, self._blocks, kept, last, adding)
+        adding = partial(self._with_blocks, now, self._cap, self._strong_stars)
+        limits = seconds, min(_OVERDRAFT * seconds, self._longest_moments(now))
+        buses, level = self._stars.moments_within(*limits, self._blocks, kept, last, adding)
         self._is_fully_grown = len(buses) in (len(kept), len(self._stars.every_moment_bus))
         if len(buses) == len(kept):
             return None
         self._with_moments, self._strong = buses, level
         return level
 
+    def _wants_stars(self, now: Situation) -> bool:
+        """A very large network's working relaxation lacks most, and they come before moments."""
+        if self._strong is None:
+            return has_areas(self._network, self._settings)
+        has_moments = bool(len(self._with_moments))
+        return has_moments and now.is_alone and now.gain < self._settings.poor_gain
+
+    @property
+    def _strong_stars(self) -> Ints:
+        return max(self._joined, self._many_joined, key=len)
+
+    def _longest_moments(self, now: Situation) -> float:
+        return min(self._settings.longest_moment_seconds, now.seconds_left / _LAST_CAUTION)
+
     def _with_more_stars(self, seconds: float, now: Situation) -> Level | None:
         """Where the gap is spread over many buses, their stars gain more than a few moments."""
-        joined, level = self._with_stars(seconds, now, _LAST_CAUTION)
-        if len(joined) <= len(self._joined):
+        joined, level = self._with_stars(seconds / speeds.MANY_STARS, now, _LAST_CAUTION)
+        if len(joined) <= len(self._strong_stars):
             return None
-        self._joined, self._with_moments, self._strong = joined, _NONE, level
+        level = level._replace(seconds=speeds.MANY_STARS * level.seconds)
+        self._many_joined, self._with_moments, self._strong = joined, _NONE, level
         return level
 
     def _stronger_on_clarabel(self, seconds: float, now: Situation) -> Level | None:
@@ -213,6 +230,10 @@ class Automatic:
             small = self._with_blocks(now, self._caps[-1])
             if _WORTH_A_TRY * small.seconds < whole.seconds:
                 yield small
+                # That solution shows where stars pay, which saves a solve without them.
+                self._cap, self._blocks = self._caps[0], whole
+                yield self.renewed(now) or whole
+                return
         for caps in (self._caps,) if is_near else ((3,), self._caps):
             for cap in caps:
                 level = whole if whole and cap == self._caps[0] else self._with_blocks(now, cap)

@@ -21,6 +21,11 @@ PROBE_SHARE = 0.25
 """What a probe takes on the native backend, as a fraction of a bound."""
 _NO_LANES, _LONE_PROBE = 2.5, 0.5
 """Probes of a relaxation that takes so many seconds no longer share lanes, and take this share."""
+MANY_STARS = 1.6
+"""A large network's solve with stars at many buses takes this many times its estimate, which
+counts neither its further iterations nor their refinements."""
+_SERIAL = 0.45
+"""The fraction of a long solve that threads do not share."""
 _NATIVE_SETUP = 0.02
 _PER_ROW, _PER_ENTRY, _PER_MULTIPLICATION = 2.5e-7, 1.3e-8, 5e-11
 """Seconds of one native iteration; the entries and multiplications are its factorization's."""
@@ -52,6 +57,11 @@ def level_of(network: Network, relaxation: Relaxation, native: Native | None) ->
         return Level(relaxation, _CLARABEL_SETUP + growth * _on_clarabel(network, recipe))
     seconds = _NATIVE_SETUP + growth * _on_native(network, recipe, native)
     return Level(relaxation, seconds, PROBE_SHARE if seconds < _NO_LANES else _LONE_PROBE)
+
+
+def speedup(threads: int) -> float:
+    """Of a long native solve."""
+    return 1 / (_SERIAL + (1 - _SERIAL) / threads)
 
 
 def moments_on_clarabel(network: Network) -> float:

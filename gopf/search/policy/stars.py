@@ -70,9 +70,12 @@ class Stars:
         return _most_within(budget, order, cost, (0, plain), first, joining, True)
 
     def moments_within(
-        self, budget: float, plain: Level, kept: Ints, last: Level, adding: Joining
+        self, budget: float, most: float, plain: Level, kept: Ints, last: Level, adding: Joining
     ) -> tuple[Ints, Level]:
-        """The buses to have moments: those `kept` from the `last` level, then the neediest."""
+        """The buses to have moments: those `kept` from the `last` level, then the neediest.
+
+        If no new one is found to fit the `budget`, a choice may take up to `most` seconds.
+        """
         cost = self._costs_in_blocks(plain)
         rank = (self._need + _BASIC_MOMENT_NEED) / cost**_COST_WEIGHT
         rank = np.where(self._may_have_moments, rank, -1.0)
@@ -81,7 +84,16 @@ class Stars:
         first = budget / _MOMENT_SECONDS
         if len(kept):
             first = cost[kept].sum() * budget / last.seconds
-        return _most_within(budget, order, cost, (len(kept), last), first, adding, False)
+        tried: list[tuple[Ints, Level]] = []
+
+        def trying(buses: Ints) -> Level:
+            tried.append((buses, adding(buses)))
+            return tried[-1][1]
+
+        chosen = _most_within(budget, order, cost, (len(kept), last), first, trying, False)
+        if len(chosen[0]) > len(kept):
+            return chosen
+        return next((choice for choice in tried if choice[1].seconds <= most), chosen)
 
     def _costs_in_blocks(self, plain: Level) -> Floats:
         assert isinstance(plain.relaxation, Recipe) and plain.relaxation.blocks is not None
