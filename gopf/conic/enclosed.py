@@ -85,7 +85,8 @@ class EnclosedProgram:
         """With only these cones, and `plane` in place of the cost."""
         rows, first = [], 0
         for block, expression in self._source:
-            kept = np.flatnonzero(np.isin(np.arange(first, first := first + block.cones), cones))
+            kept = np.flatnonzero(np.isin(first + np.arange(block.cones), cones))
+            first += block.cones
             if len(kept):
                 places = (kept[:, None] * block.size + np.arange(block.size)).ravel()
                 rows.append((block._replace(cones=len(kept)), expression[places]))

@@ -54,11 +54,12 @@ class Parts:
 
     def between(self, inside: Mask, outside: Mask) -> Part:
         """The cones that are joined to a variable `inside`, and hold none that is `outside`."""
-        is_allowed, count = ~(self._holds @ outside), -1
-        is_kept = np.zeros_like(is_allowed)
-        while count < (count := int(inside.sum())):
+        is_allowed = ~(self._holds @ outside)
+        while True:
             is_kept = is_allowed & (self._holds @ inside)
-            inside = inside | (is_kept @ self._holds)
+            if not (joined := (is_kept @ self._holds) & ~inside).any():
+                break
+            inside = inside | joined
         priced = self._priced(is_kept, np.flatnonzero(inside))
         return Part(self._restricted(is_kept, priced), priced)
 

@@ -31,7 +31,7 @@ class Rounds:
 
     At the root each worker runs rounds of its own, on the box as it finds it, and none waits for
     another. The strategy's strongest relaxation is solved by the first worker, whenever
-    that pays better than its probes.
+    that pays better than its probes. On a very large network the first rounds probe in areas.
     """
 
     def __init__(self, state: NodeState) -> None:
@@ -76,9 +76,8 @@ class Rounds:
             if leads:
                 self._employ_others()  # workers may join a cluster at any time
                 # A round in areas is so long that it would overrun the time for a strong bound.
-                if (
-                    yield from self._strong.solve_if_due(self._in_areas and self._others.count > 0)
-                ):
+                only_bounds = self._in_areas and self._others.count > 0
+                if (yield from self._strong.solve_if_due(only_bounds)):
                     continue
             if not self._is_spent and self._has_paid():
                 yield from self._round()
